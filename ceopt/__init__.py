@@ -1,0 +1,1 @@
+"""The cross-entropy method for optimization, mixture models and rare events."""

@@ -1,0 +1,11 @@
+"""Type aliases shared by the whole package."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Seed: TypeAlias = int | np.random.Generator | None

@@ -1,0 +1,1 @@
+"""The cross-entropy method as an Optuna sampler."""

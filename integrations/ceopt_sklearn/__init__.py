@@ -1,0 +1,1 @@
+"""Mixture models by cross-entropy search, as a scikit-learn estimator."""
