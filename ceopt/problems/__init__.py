@@ -1,0 +1,1 @@
+"""Ready-made problems, each scoring a whole population at once, and readers for their files."""
