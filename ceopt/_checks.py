@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 import reprlib
 from collections.abc import Collection
 from typing import Any
@@ -27,7 +28,7 @@ def check_count(name: str, value: Any, minimum: int = 1) -> int:
         raise TypeError(f"{name} must be a whole number, got {show(value)}")
     if not math.isfinite(value) or value != math.floor(value) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {show(value)}")
-    return math.floor(value)
+    return operator.index(math.floor(value))
 
 
 def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
@@ -95,3 +96,16 @@ def read_only(array: Array) -> Array:
     array = np.array(array)
     array.flags.writeable = False
     return array
+
+
+def as_vectors(size: int | None, **values: Any) -> list[Floats]:
+    """Numbers or one-dimensional arrays, all brought to one shape: (size,), or () for scalars."""
+    arrays = [as_floats(name, value) for name, value in values.items()]
+    shape = () if size is None else (check_count("size", size),)
+    for name, array in zip(values, arrays, strict=True):
+        shape = shape or array.shape[:1]
+        if array.shape not in ((), shape) or array.size == 0:
+            wanted = f"an array of shape {shape}" if array.size else "a non-empty array"
+            raise ValueError(f"{name} must be a number or {wanted}, got shape {array.shape}")
+        require(name, ~np.isnan(array), "be a number", array)
+    return [np.broadcast_to(array, shape) for array in arrays]
