@@ -1,0 +1,23 @@
+"""Families of distributions, and `Distribution`, the protocol for writing your own."""
+
+from ceopt.distributions.base import Distribution
+from ceopt.distributions.bernoulli import Bernoulli, BudgetedBernoulli
+from ceopt.distributions.categorical import Categorical
+from ceopt.distributions.multivariate_normal import MultivariateNormal
+from ceopt.distributions.normal import Normal
+from ceopt.distributions.permutations import Assignment, Tour
+from ceopt.distributions.product import Product
+from ceopt.distributions.simplex import SimplexWeights
+
+__all__ = [
+    "Assignment",
+    "Bernoulli",
+    "BudgetedBernoulli",
+    "Categorical",
+    "Distribution",
+    "MultivariateNormal",
+    "Normal",
+    "Product",
+    "SimplexWeights",
+    "Tour",
+]

@@ -1,0 +1,125 @@
+"""Independent normals, optionally truncated (Algorithm 4.1)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ceopt._checks import as_vectors, check_count, require
+from ceopt._saving import saveable
+from ceopt._types import Array, Floats, Mask
+from ceopt.distributions._truncated import log_mass, sample_truncated
+from ceopt.distributions.base import (
+    Distribution,
+    all_entries,
+    check_samples,
+    sum_entries,
+    weighted,
+)
+
+SMALLEST_STD = 1e-150  # its square is still a normal float
+
+
+@saveable("Normal")
+@dataclass(frozen=True, eq=False, init=False)
+class Normal(Distribution):
+    """Independent normal variables, each optionally truncated to ``[low, high]``.
+
+    Parameters
+    ----------
+    mean, std : float or array of shape (size,)
+        The parameters before truncation.
+    low, high : float or array of shape (size,)
+    size : int, optional
+        The number of variables, where no other argument is an array. If there is neither, a
+        sample is a scalar.
+    """
+
+    mean: Floats
+    std: Floats
+    low: Floats
+    high: Floats
+
+    learned = ("mean", "std")
+
+    def __init__(
+        self,
+        mean: ArrayLike,
+        std: ArrayLike,
+        *,
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+        size: int | None = None,
+    ) -> None:
+        mean, std, low, high = as_vectors(size, mean=mean, std=std, low=low, high=high)
+        check_moments(mean, std)
+        require("low", (low <= high) & (low < np.inf), "be at most high, and below infinity", low)
+        require("high", high > -np.inf, "be above minus infinity", high)
+        self._set(mean=mean, std=std, low=low, high=high)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        points = rng.standard_normal((check_count("n", n, 0), *self.mean.shape))
+        points *= self.std
+        points += self.mean
+        if self._is_truncated:
+            # Redrawing a miss from the truncated law leaves the whole exactly truncated.
+            missed = (points < self.low) | (points > self.high)
+            mean, std, low, high = (
+                np.broadcast_to(field, points.shape)[missed]
+                for field in (self.mean, self.std, self.low, self.high)
+            )
+            points[missed] = sample_truncated(mean, std, low, high, rng)
+        return points
+
+    def fit(self, samples: Array, weights: Floats, rng: np.random.Generator) -> Self:
+        """The weighted mean and standard deviation (equations 19 and 20), truncated or not."""
+        mean, std = fit_moments(*weighted(self, samples, weights, self.mean.shape), self.mean)
+        return self._with(mean=mean, std=std)
+
+    @property
+    def spread(self) -> float:
+        """The largest standard deviation."""
+        return float(np.max(self.std))
+
+    @property
+    def mode(self) -> Floats:
+        return np.asarray(np.clip(self.mean, self.low, self.high))
+
+    def log_density(self, samples: Array) -> Floats:
+        points = check_samples(samples, self.mean.shape)
+        with np.errstate(over="ignore"):
+            terms = -0.5 * ((points - self.mean) / self.std) ** 2
+        terms -= np.log(self.std) + 0.5 * np.log(2 * np.pi)
+        if self._is_truncated:
+            free = self.low < self.high
+            high = np.where(free, self.high, np.inf)
+            terms = np.where(free, terms - log_mass(self.mean, self.std, self.low, high), 0.0)
+        return np.where(self.contains(points), sum_entries(terms), -np.inf)
+
+    def contains(self, samples: Array) -> Mask:
+        return all_entries(np.isfinite(samples) & (samples >= self.low) & (samples <= self.high))
+
+    @property
+    def _is_truncated(self) -> bool:
+        return bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
+
+
+def check_moments(mean: Floats, std: Floats) -> None:
+    require("mean", np.isfinite(mean), "be finite", mean)
+    require("std", np.isfinite(std) & (std > 0), "be positive and finite", std)
+
+
+def deviations(points: Floats, shares: Floats, old_mean: Floats) -> tuple[Floats, Floats]:
+    """The weighted mean, and the deviations from which to estimate the spread.
+
+    A single point has no spread of its own, so its step from the old mean stands in.
+    """
+    mean = points[0] + shares @ (points - points[0])  # exact when the points coincide
+    return mean, points - (mean if len(points) > 1 else old_mean)
+
+
+def fit_moments(points: Floats, shares: Floats, old_mean: Floats) -> tuple[Floats, Floats]:
+    """The weighted mean and standard deviation; the latter stays positive."""
+    mean, offsets = deviations(points, shares, old_mean)
+    return mean, np.maximum(np.sqrt(shares @ offsets**2), SMALLEST_STD)
