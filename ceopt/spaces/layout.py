@@ -1,0 +1,146 @@
+"""How the variables of a problem sit side by side in rows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from ceopt._checks import show
+from ceopt._saving import saveable
+from ceopt._types import Floats, Mask
+from ceopt._value import Value
+from ceopt.distributions import Distribution, Product
+from ceopt.distributions.product import example_of
+from ceopt.spaces.base import Space, Variable, combinations, count_of
+from ceopt.spaces.support import Support
+
+Searchable: TypeAlias = Space | Distribution | Mapping[str, Space] | Mapping[str, Distribution]
+V = TypeVar("V", bound=Variable, covariant=True)
+
+
+@saveable("Layout")
+@dataclass(frozen=True, eq=False)
+class Layout(Value, Generic[V]):
+    """One variable (``names`` is None), or the named variables of a dict."""
+
+    names: tuple[str, ...] | None
+    parts: tuple[V, ...]
+
+    @cached_property
+    def columns(self) -> tuple[slice, ...]:
+        ends = np.cumsum([part._width for part in self.parts]).tolist()
+        return tuple(map(slice, [0, *ends], ends))
+
+    @property
+    def width(self) -> int:
+        return int(self.columns[-1].stop)
+
+    def split(self, rows: Floats) -> Iterator[tuple[V, Floats]]:
+        """Each variable with its columns of ``rows``."""
+        return zip(self.parts, (rows[:, columns] for columns in self.columns), strict=True)
+
+    def contains(self, rows: Floats) -> Mask:
+        return np.asarray(np.all([part._contains(x) for part, x in self.split(rows)], axis=0))
+
+    def decode(self, rows: Floats) -> Any:
+        """Candidates as the user sees them: an array, or a list of dicts."""
+        values = [part._decode(own) for part, own in self.split(rows)]
+        if self.names is None:
+            return values[0]
+        entries = [array.tolist() if array.ndim == 1 else array for array in values]
+        return [dict(zip(self.names, row, strict=True)) for row in zip(*entries, strict=True)]
+
+    def decode_one(self, row: Floats) -> Any:
+        candidates = self.decode(row[None])
+        is_scalar = isinstance(candidates, np.ndarray) and candidates.ndim == 1
+        return candidates.tolist()[0] if is_scalar else candidates[0]
+
+    def encode(self, name: str, candidates: Any) -> Floats:
+        """Checked rows from candidates in the form that `decode` gives."""
+        if self.names is None:
+            return self.parts[0]._encode(name, candidates)
+        if not isinstance(candidates, Sequence | np.ndarray) or isinstance(candidates, str):
+            raise TypeError(f"{name} must be a list of dicts, got {show(candidates)}")
+        for candidate in candidates:
+            if not isinstance(candidate, Mapping) or candidate.keys() != set(self.names):
+                raise ValueError(
+                    f"{name} must have exactly the keys {list(self.names)}, got {show(candidate)}"
+                )
+        return np.hstack(
+            [
+                part._encode(f"{name}[{key!r}]", [candidate[key] for candidate in candidates])
+                for key, part in zip(self.names, self.parts, strict=True)
+            ]
+        )
+
+    def anonymous(self) -> Self:
+        """The same rows, with no reference to the user's own objects."""
+        return type(self)(self.names, tuple(part._anonymous() for part in self.parts))
+
+    def own_classes(self) -> list[type]:
+        """The families in use, which a saved run cannot name if they are the user's own."""
+        families = [part.family for part in self.parts if isinstance(part, Support)]
+        for family in families:  # grows as it is walked, to reach families inside families
+            for value in vars(family).values():
+                inside = value if isinstance(value, tuple | list) else [value]
+                families.extend(item for item in inside if isinstance(item, Distribution))
+        return list(map(type, families))
+
+    def joint(self, marginals: Sequence[Distribution]) -> Distribution:
+        """One distribution, from one for each variable."""
+        if self.names is None:
+            return marginals[0]
+        return Product(dict(zip(self.names, marginals, strict=True)))
+
+
+@saveable("SpaceLayout")
+@dataclass(frozen=True, eq=False)
+class SpaceLayout(Layout[Space]):
+    """A layout of spaces, which can also be counted and walked through."""
+
+    @cached_property
+    def count(self) -> float:
+        return count_of([part._count for part in self.parts])
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return all(part._is_discrete for part in self.parts)
+
+    def enumerate(self) -> Floats:
+        rows = combinations([part._enumerate() for part in self.parts])
+        return rows[self.contains(rows)]
+
+    def random(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.hstack([part._random(n, rng) for part in self.parts])
+
+    def neighbours(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        """Each row after one small change in one variable, or as it was if that is invalid."""
+        moved = rows.copy()
+        entries = rng.integers(self.width, size=len(rows))
+        for part, columns in zip(self.parts, self.columns, strict=True):
+            chosen = (entries >= columns.start) & (entries < columns.stop)
+            moved[chosen, columns] = part._neighbours(rows[chosen, columns], rng)
+        return np.where(self.contains(moved)[:, None], moved, rows)
+
+    def canonical(self, rows: Floats) -> Floats:
+        return np.hstack([part._canonical(own) for part, own in self.split(rows)])
+
+
+def layout_of(space: Searchable) -> SpaceLayout | Layout[Support]:
+    """The layout of what a user passed as ``space``."""
+    named: Any = (
+        {name: space[name] for name in space.names} if isinstance(space, Product) else space
+    )
+    names = tuple(named) if isinstance(named, Mapping) else None
+    parts = tuple(named.values()) if isinstance(named, Mapping) else (named,)
+    if parts and all(isinstance(name, str) for name in names or ()):
+        if all(isinstance(part, Space) for part in parts):
+            return SpaceLayout(names, parts)
+        if all(isinstance(part, Distribution) for part in parts):
+            return Layout(names, tuple(Support(p, np.zeros_like(example_of(p))) for p in parts))
+    raise TypeError(
+        "space must be a space such as Real(0, 1), a distribution, or a dict from names to only "
+        f"spaces or only distributions, got {show(space)}"
+    )
