@@ -1,1 +1,38 @@
 """The cross-entropy method for optimization, mixture models and rare events."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ceopt import distributions, stop
+from ceopt.search.optimizer import CEOptimizer
+from ceopt.search.result import Result
+from ceopt.spaces import Binary, Categorical, Integer, Permutation, Real, Simplex
+
+__all__ = [
+    "Binary",
+    "CEOptimizer",
+    "Categorical",
+    "Integer",
+    "Permutation",
+    "Real",
+    "Result",
+    "Simplex",
+    "distributions",
+    "stop",
+]
+
+# These are slow to import, so they load on first use.
+_LAZY_MODULES = ("plot", "problems")
+_LAZY_NAMES = {"CEMixture": "ceopt_sklearn", "CESampler": "ceopt_optuna"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _LAZY_MODULES:
+            return importlib.import_module(f"ceopt.{name}")
+        if name in _LAZY_NAMES:
+            return getattr(importlib.import_module(_LAZY_NAMES[name]), name)
+        raise AttributeError(f"module 'ceopt' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

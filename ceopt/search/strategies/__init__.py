@@ -1,0 +1,19 @@
+"""Strategies, and which one a problem gets."""
+
+import numpy as np
+
+from ceopt.search.strategies.base import Settings, Strategy
+from ceopt.search.strategies.marginal import Marginal
+from ceopt.search.strategies.textbook import Textbook
+from ceopt.spaces.layout import Layout, SpaceLayout
+from ceopt.spaces.support import Support
+
+__all__ = ["Settings", "Strategy", "strategy_for"]
+
+
+def strategy_for(
+    layout: SpaceLayout | Layout[Support], settings: Settings, rng: np.random.Generator
+) -> Strategy:
+    if not isinstance(layout, SpaceLayout):
+        return Textbook.start(layout.joint([part.family for part in layout.parts]), settings)
+    return Marginal.start(layout, settings)

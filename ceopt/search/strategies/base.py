@@ -1,0 +1,68 @@
+"""The part of a run that decides where to look next."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ceopt._types import Floats
+from ceopt.distributions import Distribution
+from ceopt.search.results import Results
+from ceopt.search.smoothing import Alpha
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's options. A strategy honours each one that is given, or refuses it.
+
+    The budget is left out on purpose: a run with a larger one begins just as the shorter did.
+    """
+
+    population_size: int | None
+    elite_fraction: float | None
+    smoothed: bool  # whether `refit` may get an alpha other than 1
+    x0: Floats | None  # a row; the loop hands it out first
+    noisy: bool
+
+
+class Strategy(ABC):
+    """Samples rows and learns from their results. Implementations are saveable dataclasses.
+
+    It cannot count on seeing its own proposals again. Some are dropped as repeated or infeasible,
+    some come back late or never, and some results are for points that it never proposed.
+    """
+
+    restarts: ClassVar[bool] = True  # whether it carries on by itself after it has converged
+
+    population_size: int  # how many results the next refit waits for
+    elite_fraction: float  # where the level that the history reports lies
+    converged: bool  # whether a run without a budget may end now
+    races: bool  # whether `finalists` may give several rows
+
+    @abstractmethod
+    def propose(self, n: int, rng: np.random.Generator) -> Floats:
+        """Exactly ``n`` valid rows. The first are the likeliest to be handed out."""
+
+    @abstractmethod
+    def refit(self, results: Results, alpha: Alpha, rng: np.random.Generator) -> None:
+        """Learn from at least ``population_size`` results, any or all of which may have failed."""
+
+    @abstractmethod
+    def finalists(self) -> Floats:
+        """Valid rows that a noisy run might recommend, best guess first. It changes nothing."""
+
+    @property
+    @abstractmethod
+    def distribution(self) -> Distribution:
+        """Where the search is looking, in the user's units."""
+
+    @property
+    @abstractmethod
+    def spread(self) -> float:
+        """What the history reports. It is read every generation, so it has to be cheap."""
+
+    @property
+    def smoothed_parameters(self) -> tuple[str, ...]:
+        """The parameters that can each have a smoothing of their own."""
+        return ()

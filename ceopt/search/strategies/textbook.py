@@ -1,0 +1,89 @@
+"""The published algorithm (Algorithm 2.2), with nothing added."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ceopt._saving import saveable
+from ceopt._types import Array, Floats
+from ceopt.distributions import Distribution, Product
+from ceopt.distributions.product import example_of, like
+from ceopt.search.results import Results
+from ceopt.search.smoothing import Alpha
+from ceopt.search.strategies.base import Settings, Strategy
+
+_DISCRETE_TOLERANCE = 0.01  # the chapter's
+_CONTINUOUS_TOLERANCE = 1e-8  # as a share of the first spread
+
+
+@saveable("Textbook")
+@dataclass(eq=False)
+class Textbook(Strategy):
+    restarts = False
+
+    family: Distribution
+    example: Array
+    tolerances: list[float]  # for each part, the spread at which it is degenerate
+    population_size: int
+    elite_fraction: float
+    races: bool
+    converged: bool = False
+
+    @classmethod
+    def start(cls, family: Distribution, settings: Settings) -> Self:
+        discrete = [example_of(part).dtype.kind != "f" for part in _parts(family)]
+        # A start that is already nearly certain still gets room to move.
+        tolerances = [
+            min(_DISCRETE_TOLERANCE, part.spread / 10)
+            if is_discrete
+            else _CONTINUOUS_TOLERANCE * part.spread
+            for part, is_discrete in zip(_parts(family), discrete, strict=True)
+        ]
+        return cls(
+            family,
+            np.zeros_like(example_of(family)),
+            tolerances,
+            population_size=settings.population_size or 100,
+            elite_fraction=settings.elite_fraction or 0.1,
+            races=any(discrete) or family.mode is None,
+        )
+
+    def propose(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.asarray(self.family.sample(n, rng), np.float64).reshape(n, self.example.size)
+
+    def refit(self, results: Results, alpha: Alpha, rng: np.random.Generator) -> None:
+        ranks, scored = results.ranks, ~results.failed
+        level = ranks[results.at_level(self.elite_fraction)]
+        elite = scored & (ranks <= level)
+        # Where ties at the level make every result elite, only the better ones can show the way.
+        is_tied = np.sum(ranks == level) > 1 and self.elite_fraction < 1
+        if is_tied and elite.all() and np.any(ranks < level):
+            elite = ranks < level
+        if not elite.any():
+            return
+        samples = like(self.example, results.rows[elite])
+        fitted = self.family.fit(samples, np.full(len(samples), 1 / len(samples)), rng)
+        self.family = self.family.smooth(fitted, alpha)
+        spreads = [part.spread for part in _parts(self.family)]
+        self.converged = bool(np.less_equal(spreads, self.tolerances).all())
+
+    def finalists(self) -> Floats:
+        mode = self.family.mode
+        return np.array([] if mode is None else mode, np.float64).reshape(-1, self.example.size)
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.family
+
+    @property
+    def spread(self) -> float:
+        return self.family.spread
+
+    @property
+    def smoothed_parameters(self) -> tuple[str, ...]:
+        return tuple(self.family.parameters)
+
+
+def _parts(family: Distribution) -> list[Distribution]:
+    return [family[name] for name in family.names] if isinstance(family, Product) else [family]
