@@ -2,7 +2,10 @@
 
 from ceopt.distributions.base import Distribution
 from ceopt.distributions.bernoulli import Bernoulli, BudgetedBernoulli
+from ceopt.distributions.bernoulli_mixture import BernoulliMixture
+from ceopt.distributions.beta import Beta
 from ceopt.distributions.categorical import Categorical
+from ceopt.distributions.injection import Injection
 from ceopt.distributions.multivariate_normal import MultivariateNormal
 from ceopt.distributions.normal import Normal
 from ceopt.distributions.permutations import Assignment, Tour
@@ -12,9 +15,12 @@ from ceopt.distributions.simplex import SimplexWeights
 __all__ = [
     "Assignment",
     "Bernoulli",
+    "BernoulliMixture",
+    "Beta",
     "BudgetedBernoulli",
     "Categorical",
     "Distribution",
+    "Injection",
     "MultivariateNormal",
     "Normal",
     "Product",
