@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from ceopt import distributions, stop
 from ceopt.search.optimizer import CEOptimizer
+from ceopt.search.penalty import penalize
 from ceopt.search.result import Result
-from ceopt.spaces import Binary, Categorical, Integer, Permutation, Real, Simplex
+from ceopt.spaces import Binary, Categorical, Integer, Permutation, Polytope, Real, Simplex
 
 __all__ = [
     "Binary",
@@ -14,10 +15,12 @@ __all__ = [
     "Categorical",
     "Integer",
     "Permutation",
+    "Polytope",
     "Real",
     "Result",
     "Simplex",
     "distributions",
+    "penalize",
     "stop",
 ]
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ceopt._checks import (
-    check_choice,
     check_count,
     check_flag,
     check_number,
@@ -23,15 +22,13 @@ from ceopt.search.noise import Auditor
 from ceopt.search.progress import Progress
 from ceopt.search.report import history_of, result_of
 from ceopt.search.result import Result
-from ceopt.search.results import Results, check_constraints
+from ceopt.search.results import Results, check_constraints, sign_of
 from ceopt.search.run_state import RunState
 from ceopt.search.smoothing import Smoothing, check_smoothing
 from ceopt.search.stopping import StopRule, check_stop
 from ceopt.search.strategies import Settings, strategy_for
 from ceopt.search.supply import RowTest, Supply
 from ceopt.spaces.layout import Layout, Searchable, SpaceLayout, layout_of
-
-_SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
 
 class CEOptimizer:
@@ -95,7 +92,7 @@ class CEOptimizer:
     ) -> None:
         layout = layout_of(space)
         self._layout: Layout[Any] = layout
-        self._sign = _SIGNS[check_choice("direction", direction, _SIGNS)]
+        self._sign = sign_of(direction)
         self._feasible = _check_predicate(feasible)
         if population_size is not None:
             population_size = check_count("population_size", population_size, 2)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ceopt._checks import as_floats, show
+from ceopt._checks import as_floats, check_choice, show
 from ceopt._saving import saveable
 from ceopt._types import Array, Floats, Mask
 
@@ -99,6 +99,12 @@ class Results:
         n_elites = max(1, math.ceil(round(elite_fraction * len(self), 9)))
         n_scored = len(self) - int(self.failed.sum())
         return int(self.order[max(min(n_elites, n_scored), 1) - 1])
+
+
+def sign_of(direction: str) -> float:
+    """The factor that turns a score into a cost, and back."""
+    is_minimum = check_choice("direction", direction, ("minimize", "maximize")) == "minimize"
+    return 1.0 if is_minimum else -1.0
 
 
 def check_constraints(constraints: Any, costs: Floats, m: int) -> Floats:

@@ -4,6 +4,16 @@ from ceopt.spaces.base import Space
 from ceopt.spaces.choices import Binary, Categorical
 from ceopt.spaces.intervals import Integer, Real
 from ceopt.spaces.permutation import Permutation
+from ceopt.spaces.polytope import Polytope
 from ceopt.spaces.simplex import Simplex
 
-__all__ = ["Binary", "Categorical", "Integer", "Permutation", "Real", "Simplex", "Space"]
+__all__ = [
+    "Binary",
+    "Categorical",
+    "Integer",
+    "Permutation",
+    "Polytope",
+    "Real",
+    "Simplex",
+    "Space",
+]

@@ -124,6 +124,39 @@ class NumericSpace(Space):
         """The nearest valid rows."""
 
 
+class RegionSpace(NumericSpace):
+    """A convex region of real vectors, with its centre at the origin of unbounded coordinates."""
+
+    @property
+    @abstractmethod
+    def _dimension(self) -> int: ...
+
+    @property
+    def _frame(self) -> Frame:
+        far = np.full(self._dimension, np.inf)
+        return Frame(np.zeros(self._dimension), -far, far)
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self._dimension == 0
+
+    @property
+    def _count(self) -> float:
+        return 1.0 if self._is_discrete else np.inf
+
+    def _enumerate(self) -> Floats:
+        return self._from_coordinates(np.zeros((1, 0)))
+
+    def _random(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._from_coordinates(rng.standard_normal((n, self._dimension)))
+
+    def _neighbours(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        return rows
+
+    def _decode(self, rows: Floats) -> Array:
+        return self._as_values(rows, np.float64)
+
+
 def count_of(sizes: Any) -> float:
     """The product of ``sizes``, as a float that overflows to infinity."""
     with np.errstate(over="ignore"):

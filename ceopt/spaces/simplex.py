@@ -6,14 +6,14 @@ import numpy as np
 
 from ceopt._checks import check_count
 from ceopt._saving import saveable
-from ceopt._types import Array, Floats, Mask
+from ceopt._types import Floats, Mask
 from ceopt.distributions.simplex import on_simplex
-from ceopt.spaces.base import Frame, NumericSpace
+from ceopt.spaces.base import RegionSpace
 
 
 @saveable("Simplex")
 @dataclass(frozen=True, eq=False, init=False)
-class Simplex(NumericSpace):
+class Simplex(RegionSpace):
     """Non-negative numbers that sum to 1. A share can be exactly 0.
 
     Parameters
@@ -37,34 +37,16 @@ class Simplex(NumericSpace):
     def _contains(self, rows: Floats) -> Mask:
         return on_simplex(rows)
 
-    def _decode(self, rows: Floats) -> Array:
-        return self._as_values(rows, np.float64)
-
     @property
-    def _count(self) -> float:
-        return np.inf if self.size > 1 else 1.0
-
-    @property
-    def _is_discrete(self) -> bool:
-        return self.size == 1
-
-    def _enumerate(self) -> Floats:
-        return np.ones((1, 1))
-
-    def _random(self, n: int, rng: np.random.Generator) -> Floats:
-        return rng.dirichlet(np.ones(self.size), n)
-
-    def _neighbours(self, rows: Floats, rng: np.random.Generator) -> Floats:
-        return rows
+    def _dimension(self) -> int:
+        return self.size - 1
 
     @property
     def _unit(self) -> float:
         return 0.7 / self.size
 
-    @property
-    def _frame(self) -> Frame:
-        dimension = self.size - 1
-        return Frame(np.zeros(dimension), np.full(dimension, -np.inf), np.full(dimension, np.inf))
+    def _random(self, n: int, rng: np.random.Generator) -> Floats:
+        return rng.dirichlet(np.ones(self.size), n)
 
     def _to_coordinates(self, rows: Floats) -> Floats:
         return self._reflect(rows - 1 / self.size)[:, :-1] / self._unit
