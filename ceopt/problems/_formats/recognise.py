@@ -1,0 +1,44 @@
+"""Telling the formats apart by content."""
+
+import re
+
+from ceopt.problems._formats import orlib, tsplib
+from ceopt.problems._formats.source import head, is_number
+
+_CNF_HEADER = re.compile(r"^[^\S\n]*p[^\S\n]+w?cnf\b", re.IGNORECASE | re.MULTILINE)
+_TSPLIB_ENTRY = re.compile(rf"({'|'.join(tsplib.KEYWORDS)}) ?:", re.IGNORECASE)
+
+
+def possible_formats(text: str) -> list[str]:
+    """The formats that the text may be in, the likeliest first."""
+    lines = head(text, 20)
+    if not lines:
+        return []
+    if lines[0][0][0] in ">;":
+        return ["fasta"]
+    if _CNF_HEADER.search(text):
+        return ["cnf"]
+    if any(_TSPLIB_ENTRY.match(" ".join(words)) for words in lines[:3]):
+        return ["tsplib"]
+    if orlib.TITLE.search(text):
+        return ["knapsack"]
+    if all(map(is_number, lines[0])):
+        return _of_bare_numbers(lines)
+    return ["network"]
+
+
+def _of_bare_numbers(lines: list[list[str]]) -> list[str]:
+    """With no keyword to go by, the lengths of the first lines have to tell."""
+    header, *body = map(len, lines)
+    opens_a_matrix = body[:1] == [float(lines[0][0])]
+    if header == 1:
+        if body[:1] not in ([2], [3]):
+            return ["qaplib"]
+        return ["qaplib", "knapsack"] if opens_a_matrix else ["knapsack"]
+    if body[:2] == [header] * len(body[:2]) and body.count(header) >= len(body) - 1:
+        return ["network", *{2: ["maxcut", "knapsack"], 3: ["knapsack"]}.get(header, [])]
+    if header == 2 and body.count(3) > len(body) / 2:
+        return ["maxcut", "knapsack"]
+    if header == 2 and opens_a_matrix:
+        return ["qaplib", "knapsack"] if len(set(body[:3])) == 1 else ["knapsack", "qaplib"]
+    return ["knapsack"] if header <= 3 else ["network"]

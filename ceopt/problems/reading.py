@@ -1,0 +1,87 @@
+"""`read`: from a file in any of the known formats to a problem."""
+
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ceopt._checks import check_choice, show
+from ceopt._text import read_text
+from ceopt.problems._formats import dimacs, matrices, orlib, tsplib
+from ceopt.problems._formats.recognise import possible_formats
+from ceopt.problems._formats.source import FormatError
+from ceopt.problems.base import Problem
+
+_PARSERS: dict[str, Callable[[str], Problem | Mapping[str, Problem]]] = {
+    "cnf": dimacs.parse,
+    "knapsack": orlib.parse,
+    "maxcut": matrices.parse_maxcut,
+    "qaplib": matrices.parse_qaplib,
+    "tsplib": tsplib.parse,
+}
+
+
+def read(
+    path: str | os.PathLike[str], *, instance: int | str | None = None, format: str | None = None
+) -> Any:
+    """The problem in a file, recognised by its content.
+
+    Parameters
+    ----------
+    path : str or path
+    instance : int or str, optional
+        Which one, in a file of several: its position, from 0, or its name.
+    format : {"cnf", "knapsack", "maxcut", "qaplib", "tsplib"}, optional
+        Needed only when the content fits more than one.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, inconsistent, ambiguous or past a limit.
+    """
+    if format is not None:
+        check_choice("format", format, _PARSERS)
+    text, name = read_text(path), os.fspath(path)
+    formats = [format] if format else [f for f in possible_formats(text) if f in _PARSERS]
+    if not formats:
+        raise ValueError(f"{name}: the file holds no problem in a known format")
+    return _pick(name, _parse(name, text, formats), instance)
+
+
+def _parse(name: str, text: str, formats: list[str]) -> Mapping[str, Problem]:
+    """The instances in the one format that fits; if none does, the fault in the likeliest."""
+    found, faults = {}, []
+    for format in formats:
+        try:
+            found[format] = _PARSERS[format](text)
+        except FormatError as fault:
+            faults.append(f"{name}, {fault} (read as {format})")
+    if not found:
+        raise ValueError(faults[0])
+    if len(found) > 1:
+        raise ValueError(
+            f"{name}, line 1: the file is valid as both {' and '.join(found)}; choose with format"
+        )
+    (parsed,) = found.values()
+    return parsed if isinstance(parsed, Mapping) else {"0": parsed}
+
+
+def _pick(name: str, instances: Mapping[str, Problem], instance: int | str | None) -> Problem:
+    if isinstance(instance, bool) or not isinstance(instance, numbers.Integral | str | None):
+        raise TypeError(f"instance must be a position or a name, got {show(instance)}")
+    if instance is None and len(instances) == 1:
+        instance = 0
+    for position, (title, problem) in enumerate(instances.items()):
+        aliases = str(position), title.lower(), title.lower().removesuffix(".dat")
+        if instance is not None and str(instance).lower() in aliases:
+            return problem
+    titles = [title for title in instances if not title.isdecimal()]
+    or_name = f" or one of {', '.join(titles)}" if titles else ""
+    raise ValueError(
+        f"{name} holds {len(instances)} instance{'s' * (len(instances) > 1)}: instance must be "
+        f"from 0 to {len(instances) - 1}{or_name}, got {show(instance)}"
+    )
