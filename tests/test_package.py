@@ -1,0 +1,31 @@
+import subprocess
+import sys
+
+import pytest
+
+import ceopt
+
+HEAVY = {"joblib", "matplotlib", "networkx", "numba", "optuna", "scipy", "sklearn", "tqdm"}
+
+
+def test_importing_and_a_plain_search_load_nothing_heavy():
+    program = """
+import sys, ceopt
+opt = ceopt.CEOptimizer(ceopt.Real(0, 1, size=2), max_evals=200)
+while not opt.done:
+    opt.tell(opt.ask().sum(axis=1) ** 2)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not HEAVY & set(loaded)
+
+
+@pytest.mark.parametrize("name", ceopt.__all__)
+def test_every_public_name_loads_and_is_documented(name):
+    assert getattr(ceopt, name).__doc__
+    assert name in dir(ceopt)
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="no attribute 'Optimizer'"):
+        _ = ceopt.Optimizer
