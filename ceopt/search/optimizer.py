@@ -200,15 +200,7 @@ class CEOptimizer:
 
     def save(self, path: FilePath) -> None:
         """Write the run to ``path``, atomically, as plain data."""
-        options = {"space": self._layout, "smoothing": self._smoothing, "feasible": self._feasible}
-        state = {
-            "run": self._run,
-            "sign": self._sign,
-            "first_seed": self._first_seed,
-            "rows": self._layout.anonymous(),
-            "options": {name: value for name, value in options.items() if is_plain(value)},
-        }
-        write_state(path, "optimizer", state)
+        write_state(path, "optimizer", self._state())
 
     @classmethod
     def load(
@@ -233,6 +225,33 @@ class CEOptimizer:
             Needed again if they held code or your own objects, which are never saved. A space
             that differs from the saved one is refused.
         """
+        self, _ = cls._read(path, space, smoothing, feasible)
+        self._set_limits(max_evals, target, stop)
+        return self
+
+    def __repr__(self) -> str:
+        result = self.result
+        return f"<CEOptimizer: {result.nfev} results, fun={result.fun:g}, {result.message}>"
+
+    def _state(self) -> dict[str, Any]:
+        options = {"space": self._layout, "smoothing": self._smoothing, "feasible": self._feasible}
+        return {
+            "run": self._run,
+            "sign": self._sign,
+            "first_seed": self._first_seed,
+            "rows": self._layout.anonymous(),
+            "options": {name: value for name, value in options.items() if is_plain(value)},
+        }
+
+    @classmethod
+    def _read(
+        cls,
+        path: FilePath,
+        space: Searchable | None,
+        smoothing: Smoothing | None,
+        feasible: Callable[[Any], bool] | None,
+    ) -> tuple[Self, dict[str, Any]]:
+        """The saved optimizer and all that its file holds, which for a checkpoint is more."""
         layout = None if space is None else layout_of(space)
         state = read_state(path, "optimizer", () if layout is None else layout.own_classes())
         given = {"space": layout, "smoothing": smoothing, "feasible": _check_predicate(feasible)}
@@ -254,12 +273,7 @@ class CEOptimizer:
             raise ValueError(f"smoothing must be None, as when {path} was saved, got {smoothing}")
         if feasible is not None and "feasible" in state["options"]:
             raise ValueError(f"feasible must be None, as when {path} was saved, got {feasible}")
-        self._set_limits(max_evals, target, stop)
-        return self
-
-    def __repr__(self) -> str:
-        result = self.result
-        return f"<CEOptimizer: {result.nfev} results, fun={result.fun:g}, {result.message}>"
+        return self, state
 
     def _set_limits(
         self,
