@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ceopt import distributions, stop
+from ceopt.run import maximize, minimize
 from ceopt.search.optimizer import CEOptimizer
 from ceopt.search.penalty import penalize
 from ceopt.search.result import Result
@@ -20,6 +21,8 @@ __all__ = [
     "Result",
     "Simplex",
     "distributions",
+    "maximize",
+    "minimize",
     "penalize",
     "stop",
 ]

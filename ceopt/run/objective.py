@@ -1,0 +1,102 @@
+"""Calls the user's function on a task, wherever the worker is, and checks what it returns."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from ceopt._checks import as_floats, show
+from ceopt.run.jobs import Score, Task
+from ceopt.search.ledger import check_scores
+from ceopt.search.results import check_constraints
+
+Catch: TypeAlias = type[Exception] | tuple[type[Exception], ...]
+
+
+class Outcome(NamedTuple):
+    """The scores of a task, and why one of them failed if that is known."""
+
+    scores: list[Score]
+    error: str | None = None
+
+    @classmethod
+    def failed(cls, task: Task, error: BaseException | str) -> Self:
+        if not isinstance(error, str):
+            error = "".join(traceback.format_exception(error)).rstrip()
+        return cls([Score(job, np.nan) for job in task.ids], error)
+
+
+@dataclass(frozen=True)
+class Objective:
+    f: Callable[..., Any]
+    constraints: Callable[[Any], Any] | bool
+    vectorized: bool
+    takes_stream: bool
+    catch: Catch
+
+    def __call__(self, task: Task) -> Outcome:
+        x: Any = task.candidates
+        rngs: Any = list(map(np.random.default_rng, task.seeds)) if self.takes_stream else None
+        if not self.vectorized:
+            x = x.tolist()[0] if isinstance(x, np.ndarray) and x.ndim == 1 else x[0]
+            rngs = rngs and rngs[0]
+        try:
+            # The constraints come first, since f may change its argument.
+            limits = self.constraints(x) if callable(self.constraints) else None
+            returned = self.f(x, rngs) if self.takes_stream else self.f(x)
+        except Exception as error:
+            if not self.vectorized:
+                error.add_note(f"The candidate was {show(x)}")
+            if not isinstance(error, self.catch):
+                raise
+            return Outcome.failed(task, error) if len(task.ids) == 1 else self._singly(task)
+        if self.constraints is True:
+            returned, limits = _unpair(returned)
+        return Outcome(self._scores(task.ids, returned, limits))
+
+    def _singly(self, task: Task) -> Outcome:
+        """Find out which candidates of a population are the ones that fail."""
+        parts = (slice(index, index + 1) for index in range(len(task.ids)))
+        outcomes = [self(Task(*(field[part] for field in task))) for part in parts]
+        error = next((outcome.error for outcome in outcomes if outcome.error), None)
+        return Outcome([outcome.scores[0] for outcome in outcomes], error)
+
+    def _scores(self, ids: list[int], returned: Any, limits: Any) -> list[Score]:
+        if self.vectorized:
+            values = check_scores(returned, len(ids), "what f returns")
+        else:
+            values = _one_score(returned)
+            if limits is not None:
+                limits = limits.reshape(1, -1) if isinstance(limits, np.ndarray) else [limits]
+        if self.constraints and limits is None and not np.isnan(values).all():
+            raise TypeError("constraints must be numbers for a candidate with a score, got None")
+        if limits is None:
+            return list(map(Score, ids, values.tolist()))
+        return list(map(Score, ids, values.tolist(), check_constraints(limits, values, 0).tolist()))
+
+
+def _one_score(returned: Any) -> Any:
+    is_pair = isinstance(returned, tuple) and len(returned) == 2
+    if is_pair or (values := as_floats("what f returns", returned)).size != 1:
+        hint = ": pass constraints=True if that is a score and constraints" if is_pair else ""
+        raise ValueError(f"f must return one number, got {show(returned)}{hint}")
+    return values.reshape(1)
+
+
+def _unpair(returned: Any) -> tuple[Any, Any]:
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        return returned[0], returned[1]
+    if returned is None or (isinstance(returned, float) and np.isnan(returned)):
+        return returned, None
+    raise TypeError(
+        f"f must return (score, constraints) when constraints is True, got {show(returned)}"
+    )
+
+
+def check_catch(catch: Any) -> Catch:
+    kinds = tuple(catch) if isinstance(catch, tuple | list) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(f"catch must be a kind of Exception or a tuple of them, got {show(catch)}")
+    return kinds
