@@ -165,6 +165,11 @@ class Interval(NumericSpace):
             values[:, self._free] = free_values
         return self._nearest(values)
 
+    def _cells(self, coordinates: Floats) -> Floats:
+        """The distance between neighbouring grid values, near the given coordinates."""
+        slope = np.exp(-coordinates * self._unit) if self.log else 1.0
+        return np.asarray((self.step or 0.0) * slope / self._unit)
+
     def _warp(self, values: Floats) -> Floats:
         return np.log(values) if self.log else values
 

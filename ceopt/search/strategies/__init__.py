@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ceopt.search.strategies.adaptive import Adaptive
 from ceopt.search.strategies.base import Settings, Strategy
-from ceopt.search.strategies.marginal import Marginal
 from ceopt.search.strategies.textbook import Textbook
 from ceopt.spaces.layout import Layout, SpaceLayout
 from ceopt.spaces.support import Support
@@ -16,4 +16,4 @@ def strategy_for(
 ) -> Strategy:
     if not isinstance(layout, SpaceLayout):
         return Textbook.start(layout.joint([part.family for part in layout.parts]), settings)
-    return Marginal.start(layout, settings)
+    return Adaptive.start(layout, settings, rng)

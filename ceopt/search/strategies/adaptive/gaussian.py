@@ -1,0 +1,179 @@
+"""The normal distribution over the numeric coordinates, and its refit.
+
+The refit is taken about the old mean, so that the distribution stretches along the way it is
+moving. Evolution paths and step-size control are from CMA-ES (Hansen and Ostermeier, 2001), the
+separate and faster learning of each variable's scale from Akimoto and Hansen (2020), orthogonal
+samples from Wang, Emmerich and Bäck (2014), and the cap on foreign steps from Hansen (2011).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ceopt._saving import saveable
+from ceopt._types import Floats, Mask
+from ceopt.search.strategies.adaptive.weights import Rates, Weighting
+
+LARGEST_CORRELATED = 300  # variables; more would take millions of evaluations to correlate
+LARGEST_ORTHOGONAL = 40
+SCALE_LEARNING = 1.0
+_SMALLEST_EIGENVALUE = 1e-15  # of the correlation matrix
+
+
+@saveable("adaptive.Correlation")
+@dataclass(eq=False)
+class Correlation:
+    """A correlation matrix, held as its symmetric square root."""
+
+    root: Floats
+    inverse_root: Floats
+    elongation: float  # the longest axis over the shortest
+    change: Floats  # in white coordinates; it waits until it is worth a decomposition
+    waiting: float = 0.0  # the summed learning rates in `change`
+
+    @classmethod
+    def identity(cls, dimension: int) -> Self:
+        return cls(np.eye(dimension), np.eye(dimension), 1.0, np.zeros((dimension, dimension)))
+
+    def apply(self, white_covariance: Floats) -> Floats:
+        """Take on a covariance given in white coordinates; returns each variable's growth."""
+        covariance = self.root @ white_covariance @ self.root
+        growth = np.sqrt(covariance.diagonal())
+        values, vectors = np.linalg.eigh(covariance / growth / growth[:, None])
+        lengths = np.sqrt(np.maximum(values, _SMALLEST_EIGENVALUE * values[-1]))
+        self.root = (vectors * lengths) @ vectors.T
+        self.inverse_root = (vectors / lengths) @ vectors.T
+        self.elongation = float(lengths[-1] / lengths[0])
+        return np.asarray(growth)
+
+    def learn(self, change: Floats, rate: float) -> Floats | float:
+        """Add to the change that is waiting, and return each variable's growth."""
+        self.change, self.waiting = self.change + change, self.waiting + rate
+        dimension = len(change)
+        if self.waiting < min(dimension / 2000, 0.05):
+            return 1.0
+        change, self.change, self.waiting = self.change, np.zeros_like(change), 0.0
+        if np.vdot(change, change) > 0.75**2:  # no axis may lose over 3/4 of its variance
+            change *= 0.75 / max(0.75, -np.linalg.eigvalsh(change)[0])
+        change.flat[:: dimension + 1] += 1
+        return self.apply(change)
+
+
+@saveable("adaptive.Gaussian")
+@dataclass(eq=False)
+class Gaussian:
+    """Points are ``mean + scales * (root @ white)``, where ``white`` is standard normal.
+
+    ``scales`` is ``std``, raised to ``floor`` where a grid would otherwise freeze a variable.
+    """
+
+    mean: Floats
+    std: Floats
+    floor: Floats
+    correlation: Correlation | None
+    size_path: Floats  # recent steps of the mean, in white coordinates
+    shape_path: Floats  # the same in units of `scales`, with a longer memory
+    size_path_variance: float = 0.0  # what it would be by now if selection were random
+
+    @classmethod
+    def start(cls, mean: Floats, std: Floats) -> Self:
+        d = len(mean)
+        correlation = Correlation.identity(d) if 1 < d <= LARGEST_CORRELATED else None
+        return cls(mean, std, np.zeros(d), correlation, np.zeros(d), np.zeros(d))
+
+    @property
+    def scales(self) -> Floats:
+        return np.maximum(self.std, self.floor)
+
+    @property
+    def reach(self) -> float:
+        """The length in white coordinates that few of its own samples exceed."""
+        d = len(self.mean)
+        return math.sqrt(d) + 2 * d / (d + 2)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return self.from_white(_white_noise(n, len(self.mean), rng))
+
+    def from_white(self, white: Floats) -> Floats:
+        points = self.correlate(white) * self.scales
+        points += self.mean
+        return points
+
+    def to_white(self, points: Floats) -> Floats:
+        return self.decorrelate((points - self.mean) / self.scales)
+
+    def correlate(self, white: Floats) -> Floats:
+        return white if self.correlation is None else white @ self.correlation.root
+
+    def decorrelate(self, steps: Floats) -> Floats:
+        return steps if self.correlation is None else steps @ self.correlation.inverse_root
+
+    def refit(
+        self, points: Floats, weights: Floats, fresh: Mask, how: Weighting, alpha: float
+    ) -> None:
+        """Learn from weighted points, of which the ``fresh`` were drawn from this very normal."""
+        d = len(self.mean)
+        white = self.to_white(points)
+        lengths = np.sqrt(np.einsum("ij,ij->i", white, white)) + 1e-100
+        longest = np.where(fresh, self.reach + 2, self.reach)
+        # The worst count by direction alone, and only if nothing but chance chose it.
+        white *= (np.where(weights < 0, math.sqrt(d), np.minimum(lengths, longest)) / lengths)[
+            :, None
+        ]
+        best, worst = np.maximum(weights, 0), np.minimum(weights, 0) * fresh
+        best /= best.sum()
+        white_step = best @ white
+        step = self.correlate(white_step)
+        self.mean = self.mean + alpha * self.scales * step
+
+        gain = 1 / math.sqrt(best @ best)
+        log_growth, is_steady = self._follow_size(gain * white_step, how)
+        decay = how.full.path_decay if self.correlation else how.diagonal.path_decay
+        self.shape_path *= 1 - decay
+        if is_steady:
+            self.shape_path += math.sqrt(decay * (2 - decay)) * gain * step
+        path = self.decorrelate(self.shape_path)
+
+        def signed(rates: Rates) -> tuple[Floats, float]:
+            """The weights with their rate, and the variance that chance alone would add."""
+            rated = rates.from_population * (best + rates.negative * worst)
+            return rated, rated.sum() + rates.from_path * self.size_path_variance
+
+        rated, expected = signed(how.diagonal)
+        change = rated @ white**2 + how.diagonal.from_path * path**2 - expected
+        damping = 1.0 if self.correlation is None else max(1.0, self.correlation.elongation - 1)
+        log_growths = log_growth + np.minimum(change, 2.0) * (SCALE_LEARNING / (2 * damping))
+        self.std = self.std * np.exp(alpha * log_growths)
+        if self.correlation is not None:
+            rated, expected = signed(how.full)
+            change = (white.T * rated) @ white + how.full.from_path * path * path[:, None]
+            change.flat[:: d + 1] -= expected
+            rate = how.full.from_path + how.full.from_population
+            self.std *= self.correlation.learn(alpha * change, alpha * rate)
+
+    def _follow_size(self, white_step: Floats, how: Weighting) -> tuple[float, bool]:
+        """The log growth that the path calls for, and whether the size is about right."""
+        d, decay = len(white_step), how.size_decay
+        share = decay * (2 - decay)
+        self.size_path = (1 - decay) * self.size_path + math.sqrt(share) * white_step
+        self.size_path_variance += share * (1 - self.size_path_variance)
+        square = float(self.size_path @ self.size_path)
+        by_chance = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d**2))
+        excess = math.sqrt(square) / by_chance - math.sqrt(self.size_path_variance)
+        is_steady = square < (2 + 4 / (d + 1)) * d * self.size_path_variance
+        return min(decay / how.size_damping * excess, 1.0), is_steady
+
+
+def _white_noise(n: int, d: int, rng: np.random.Generator) -> Floats:
+    """Standard normal rows. A small sample is made orthogonal, so that it covers more ground."""
+    noise = rng.standard_normal((n, d))
+    if not 1 < d <= LARGEST_ORTHOGONAL or n > 4 * d + 8:
+        return noise
+    size = min(n, d)
+    blocks = np.concatenate([noise, rng.standard_normal((-n % size, d))]).reshape(-1, size, d)
+    # Gram-Schmidt by way of Cholesky, which unlike QR leaves no bias in the signs.
+    gram = blocks @ blocks.transpose(0, 2, 1) + 1e-10 * np.eye(size)
+    directions = np.linalg.solve(np.linalg.cholesky(gram), blocks).reshape(-1, d)[:n]
+    return np.asarray(directions * np.sqrt(np.einsum("ij,ij->i", noise, noise))[:, None])

@@ -1,0 +1,88 @@
+"""The variables that have no order: a table of probabilities for each."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ceopt import distributions as families
+from ceopt._saving import saveable
+from ceopt._types import Floats
+from ceopt.search.strategies.adaptive import margins
+from ceopt.spaces import Binary, Categorical, Permutation, Space
+from ceopt.spaces.base import NumericSpace
+from ceopt.spaces.layout import SpaceLayout
+
+_RATE = 0.12
+_START_WEIGHT = 0.3  # of x0, against an even table
+
+
+@saveable("adaptive.Tables")
+@dataclass(eq=False)
+class Tables:
+    """Smoothed frequencies among the elites. Random small changes keep every value in play."""
+
+    layout: SpaceLayout
+    families: dict[int, families.Distribution]  # by the index of the variable
+
+    @classmethod
+    def start(cls, layout: SpaceLayout, x0: Floats | None, rng: np.random.Generator) -> Self:
+        parts = enumerate(layout.parts)
+        tables = cls(layout, {i: _even(s) for i, s in parts if not isinstance(s, NumericSpace)})
+        if x0 is not None:
+            tables.move_towards(x0[None], np.ones(1), _START_WEIGHT, rng)
+        return tables
+
+    @property
+    def n_entries(self) -> int:
+        return sum(self.layout.parts[index]._width for index in self.families)
+
+    @property
+    def spread(self) -> float:
+        return max((family.spread for family in self.families.values()), default=0.0)
+
+    def fill(self, rows: Floats, n_discrete: int, rng: np.random.Generator) -> None:
+        for index, family in self.families.items():
+            space = self.layout.parts[index]
+            drawn = family.sample(len(rows), rng).astype(np.float64)
+            changed = drawn.copy()
+            chance = margins.CHANGE_SHARE * space._width / (n_discrete + 1)
+            chosen = np.flatnonzero(rng.random(len(rows)) < chance)
+            while len(chosen):  # some changes pay only in pairs, such as a swap within a budget
+                changed[chosen] = space._neighbours(changed[chosen], rng)
+                chosen = chosen[rng.random(len(chosen)) < 0.3 * (space._width > 1)]
+            valid = space._contains(changed)[:, None]
+            rows[:, self.layout.columns[index]] = np.where(valid, changed, drawn)
+
+    def fill_likeliest(self, row: Floats) -> None:
+        for index, family in self.families.items():
+            mode = family.mode
+            if mode is None:  # a permutation: draw from the table with its odds sharpened
+                table = family.parameters["probabilities"] ** 20
+                sharp = family._with(probabilities=table / table.sum(axis=1, keepdims=True))
+                mode = sharp.sample(1, np.random.default_rng(0))[0]
+            row[self.layout.columns[index]] = mode
+
+    def refit(self, rows: Floats, weights: Floats, alpha: float, rng: np.random.Generator) -> None:
+        if self.families:
+            best = np.maximum(weights, 0)
+            effective = best.sum() ** 2 / (best @ best)
+            rate = min(_RATE * effective / (1 + self.n_entries) ** 0.25, 0.5)
+            self.move_towards(rows, best, alpha * rate, rng)
+
+    def move_towards(
+        self, rows: Floats, weights: Floats, rate: float, rng: np.random.Generator
+    ) -> None:
+        for index, family in self.families.items():
+            fitted = family.fit(rows[:, self.layout.columns[index]], weights, rng)
+            self.families[index] = family.smooth(fitted, rate)
+
+
+def _even(space: Space) -> families.Distribution:
+    if isinstance(space, Binary):
+        return space._family()
+    if isinstance(space, Categorical):
+        return families.Categorical(np.full((space._width, space._n_choices), 1 / space._n_choices))
+    assert isinstance(space, Permutation)
+    table = np.full((space.size, space.size), 1 / space.size)
+    return families.Tour(table) if space.cyclic else families.Assignment(table)
