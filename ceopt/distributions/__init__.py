@@ -5,6 +5,8 @@ from ceopt.distributions.bernoulli import Bernoulli, BudgetedBernoulli
 from ceopt.distributions.bernoulli_mixture import BernoulliMixture
 from ceopt.distributions.beta import Beta
 from ceopt.distributions.categorical import Categorical
+from ceopt.distributions.exponential import Exponential
+from ceopt.distributions.gaussian_mixture import GaussianMixture
 from ceopt.distributions.injection import Injection
 from ceopt.distributions.multivariate_normal import MultivariateNormal
 from ceopt.distributions.normal import Normal
@@ -20,6 +22,8 @@ __all__ = [
     "BudgetedBernoulli",
     "Categorical",
     "Distribution",
+    "Exponential",
+    "GaussianMixture",
     "Injection",
     "MultivariateNormal",
     "Normal",
