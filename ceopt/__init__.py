@@ -10,8 +10,12 @@ from ceopt.search.penalty import penalize
 from ceopt.search.result import Result
 from ceopt.spaces import Binary, Categorical, Integer, Permutation, Polytope, Real, Simplex
 
+if TYPE_CHECKING:
+    from ceopt.estimation import CEEstimator, estimate_expectation, estimate_probability
+
 __all__ = [
     "Binary",
+    "CEEstimator",
     "CEOptimizer",
     "Categorical",
     "Integer",
@@ -21,6 +25,8 @@ __all__ = [
     "Result",
     "Simplex",
     "distributions",
+    "estimate_expectation",
+    "estimate_probability",
     "maximize",
     "minimize",
     "penalize",
@@ -28,8 +34,14 @@ __all__ = [
 ]
 
 # These are slow to import, so they load on first use.
-_LAZY_MODULES = ("plot", "problems")
-_LAZY_NAMES = {"CEMixture": "ceopt_sklearn", "CESampler": "ceopt_optuna"}
+_LAZY_MODULES = ("estimation", "plot", "problems")
+_LAZY_NAMES = {
+    "CEEstimator": "ceopt.estimation",
+    "estimate_expectation": "ceopt.estimation",
+    "estimate_probability": "ceopt.estimation",
+    "CEMixture": "ceopt_sklearn",
+    "CESampler": "ceopt_optuna",
+}
 
 if not TYPE_CHECKING:
 

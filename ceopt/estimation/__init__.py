@@ -1,0 +1,13 @@
+"""Rare-event probabilities and expectations by adaptive importance sampling."""
+
+from ceopt.estimation.estimator import CEEstimator
+from ceopt.estimation.functions import estimate_expectation, estimate_probability
+from ceopt.estimation.result import EstimateWarning, ImportanceEstimate
+
+__all__ = [
+    "CEEstimator",
+    "EstimateWarning",
+    "ImportanceEstimate",
+    "estimate_expectation",
+    "estimate_probability",
+]

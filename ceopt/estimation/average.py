@@ -1,0 +1,92 @@
+"""The importance-sampling average (equation 3), its error, and whether that can be trusted."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ceopt._types import Floats
+from ceopt.distributions.base import log_of
+
+_Z = 1.959964
+_FEWEST_EFFECTIVE = 50
+_LARGEST_SHARE = 0.04
+
+
+@dataclass(frozen=True)
+class Average:
+    estimate: float
+    stderr: float
+    interval: tuple[float, float]
+    effective_size: float  # of the terms that are not zero
+    largest_share: float  # of one term in the sum of their sizes
+
+    @classmethod
+    def of_event(cls, scores: Floats, log_weights: Floats, level: float) -> Self:
+        hits = np.where(np.isnan(scores), np.nan, scores >= level)
+        found = cls._of(hits, log_weights, 0.0, (0.0, 1.0))
+        if len(hits) and np.all(hits == 1) and not log_weights.any():  # the rule of three
+            return cls(1.0, 0.0, (0.025 ** (1 / len(hits)), 1.0), len(hits), 1 / len(hits))
+        estimate, low, high = np.clip([found.estimate, *found.interval], 0, 1).tolist()
+        return cls(estimate, found.stderr, (low, high), found.effective_size, found.largest_share)
+
+    @classmethod
+    def of_values(cls, values: Floats, log_weights: Floats, baseline: float) -> Self:
+        """Only differences from ``baseline`` are weighted, so an offset costs no precision."""
+        differences = values - baseline
+        extremes = np.nanmin(differences, initial=0), np.nanmax(differences, initial=0)
+        return cls._of(differences, log_weights, baseline, extremes)
+
+    @classmethod
+    def _of(
+        cls, values: Floats, log_weights: Floats, offset: float, extremes: tuple[float, float]
+    ) -> Self:
+        """A missing value (NaN) could be either of the ``extremes``; the interval allows both."""
+        known = ~np.isnan(values)
+        if known.sum() < 2:
+            return cls(math.nan, math.inf, (-math.inf, math.inf), 0.0, 1.0)
+        terms, unit = _terms(values[known], log_weights[known])
+        least, low, _ = _bracket(np.where(known, values, extremes[0]), log_weights)
+        most, _, high = _bracket(np.where(known, values, extremes[1]), log_weights)
+        estimate = offset + min(max(unit * float(terms.mean()), least), most)
+        interval = offset + low, offset + high
+        if not terms.any():
+            return cls(estimate, math.inf, interval, 0.0, 1.0)
+        stderr = unit * float(terms.std(ddof=1)) / math.sqrt(len(terms))
+        size = float(np.abs(terms).sum())
+        return cls(estimate, stderr, interval, size**2 / float(terms @ terms), 1 / size)
+
+    @property
+    def relative_error(self) -> float:
+        return self.stderr / abs(self.estimate) if abs(self.estimate) > 0 else math.inf
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether enough terms share the sum for their spread to be a guide to its error."""
+        return self.effective_size >= _FEWEST_EFFECTIVE and self.largest_share <= _LARGEST_SHARE
+
+
+def _terms(values: Floats, log_weights: Floats) -> tuple[Floats, float]:
+    """Values times weights, in units of the largest so that their squares cannot underflow."""
+    logs = log_of(np.abs(values)) + log_weights
+    if (top := logs.max()) == -np.inf:
+        return np.zeros(len(values)), 0.0
+    with np.errstate(over="ignore"):
+        return np.sign(values) * np.exp(logs - top), float(np.exp(top))
+
+
+def _bracket(values: Floats, log_weights: Floats) -> tuple[float, float, float]:
+    """The mean and the ends of its 95% interval.
+
+    Each end allows for one more term as extreme as any seen on its side. Weights are skewed, and
+    a sample that lacks its share of large ones has both a low mean and a low spread.
+    """
+    terms, unit = _terms(values, log_weights)
+    mean = float(terms.mean())
+    steps = (terms - mean) / len(terms)
+    low, high = (
+        mean + step + side * _Z * math.sqrt(steps @ steps + step**2)
+        for side, step in ((-1, float(steps.min())), (1, float(steps.max())))
+    )
+    return unit * mean, unit * low, unit * high

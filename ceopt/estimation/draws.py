@@ -1,0 +1,60 @@
+"""Points drawn from a proposal, with what is known about each."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ceopt._checks import show
+from ceopt._saving import saveable
+from ceopt._types import Array, Floats
+
+FINAL = -1  # the stage of the draws that make the estimate
+
+
+@saveable("estimation.Draws")
+@dataclass(frozen=True, eq=False)
+class Draws:
+    rows: Floats  # (n, d): as the simulator sees them
+    points: Floats  # (n, d) in normal space, or (n, 0) where no fit will need that
+    log_weights: Floats  # of the nominal density over the proposal's
+    stages: Array  # how many refits came before each draw, or FINAL
+    scores: Floats  # NaN until told, and for a failure
+
+    @classmethod
+    def untold(cls, rows: Floats, points: Floats, log_weights: Floats, stage: int) -> Self:
+        return cls(rows, points, log_weights, np.full(len(rows), stage), np.full(len(rows), np.nan))
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        columns = zip(*(vars(batch).values() for batch in batches), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Array | slice) -> Self:
+        return type(self)(*(column[index] for column in vars(self).values()))
+
+    def scored(self, scores: Floats) -> Self:
+        return replace(self, scores=scores)
+
+    def find(self, rows: Floats) -> Array:
+        """A different position for each of ``rows``; among equal draws, the latest."""
+        latest = np.arange(max(len(self) - len(rows), 0), len(self))
+        if np.array_equal(self.rows[latest], rows):
+            return latest
+        positions = defaultdict(list)
+        for position in np.flatnonzero(np.isin(self.rows[:, 0], rows[:, 0])):
+            positions[tuple(self.rows[position].tolist())].append(position)
+        found = np.empty(len(rows), dtype=np.intp)
+        for index, row in enumerate(rows.tolist()):
+            if not positions[tuple(row)]:
+                raise ValueError(
+                    "candidates must be pending, with every digit as ask gave it, since only "
+                    f"those have a known weight; got {show(row)} at index {index}"
+                )
+            found[index] = positions[tuple(row)].pop()
+        return found

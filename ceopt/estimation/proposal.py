@@ -1,0 +1,34 @@
+"""A proposal that was fitted in normal space, seen as a distribution of the inputs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ceopt._checks import check_count
+from ceopt._types import Floats
+from ceopt.distributions.base import check_samples
+from ceopt.estimation.inputs import Inputs
+from ceopt.estimation.mixture import Mixture
+from ceopt.estimation.shapes import Points
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proposal:
+    _inputs: Inputs
+    _mixture: Mixture
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        """Draw input values, shape (n, d)."""
+        u = self._mixture.sample(check_count("n", n, 0), self._inputs.cells, rng)
+        return self._inputs.from_normal(u)
+
+    def log_density(self, samples: ArrayLike) -> Floats:
+        """The log of the density of input values, shape (n,)."""
+        u, nominal = self._inputs.to_normal(check_samples(samples, (self._inputs.size,)))
+        possible = nominal > -np.inf
+        nominal[possible] += self._mixture.log_ratio(Points(u[possible], self._inputs.cells))
+        return nominal
+
+    def __repr__(self) -> str:
+        return f"<proposal for {self._inputs.size} inputs>"

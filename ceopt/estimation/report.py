@@ -1,0 +1,84 @@
+"""Putting a run into figures and words."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ceopt._types import Floats, Mask
+from ceopt.distributions.base import log_of
+from ceopt.estimation.average import Average
+from ceopt.estimation.draws import Draws
+from ceopt.estimation.run_state import RunState
+
+_NOTICEABLE = 1.1  # the factor by which missing results may widen the interval without a warning
+
+
+def judge(run: RunState, draws: Draws, sign: float) -> tuple[Average, list[str]]:
+    """The average of the final ``draws``, and each reason not to take it at face value."""
+    average = run.average(draws)
+    if math.isnan(average.estimate):
+        failed = f", and {run.ledger.failed} evaluations failed" if run.ledger.failed else ""
+        return average, [f"there is no estimate: the final sample has too few results{failed}"]
+    problems = []
+    if not average.effective_size:
+        average, problem = _nothing_seen(run, draws, average, sign)
+        problems.append(problem)
+    elif not average.is_steady:
+        problems.append(
+            f"a few weights dominate (effective sample size {average.effective_size:.0f}, largest "
+            f"share {average.largest_share:.0%}), so the error may be larger than stated: "
+            "raise max_evals"
+        )
+    known = ~np.isnan(draws.scores)
+    if not known.all() and np.ptp(average.interval) > _NOTICEABLE * np.ptp(
+        run.average(draws[known]).interval
+    ):
+        problems.append(
+            f"{np.sum(~known)} evaluations of the final sample failed or are pending: the "
+            "interval allows for any outcome of theirs, and stderr does not"
+        )
+    is_short = run.wanted_error is not None and average.relative_error > run.wanted_error
+    if is_short and not run.is_precise:
+        problems.append(
+            f"the relative error is {average.relative_error:.2g}, not yet {run.wanted_error:g}"
+        )
+    return average, problems
+
+
+def status(run: RunState) -> str:
+    if run.is_precise:
+        stage = f"relative error of {run.wanted_error:g} reached"
+    elif not run.ledger.remaining:
+        stage = f"budget of {run.ledger.max_evals} evaluations spent"
+    else:
+        stage = "drawing the final sample" if run.is_final else "learning the proposal"
+    return f"{stage}; {run.ledger.failed} evaluations failed" if run.ledger.failed else stage
+
+
+def event_sample(draws: Draws, level: float | None) -> tuple[Mask, Floats]:
+    """Which draws contribute, and the share of each."""
+    heights = np.abs(np.nan_to_num(draws.scores)) if level is None else draws.scores >= level
+    logs = draws.log_weights + log_of(heights.astype(float))
+    chosen = logs > -np.inf
+    weights = np.exp(logs[chosen] - logs.max(initial=-np.inf))
+    return chosen, weights / weights.sum()
+
+
+def _nothing_seen(
+    run: RunState, draws: Draws, average: Average, sign: float
+) -> tuple[Average, str]:
+    level = run.strategy.level
+    if level is None:
+        return replace(average, interval=(-math.inf, math.inf)), (
+            f"every value in the final sample was {average.estimate:g}: the function is constant, "
+            "or differs only on an event that was never reached"
+        )
+    # The event lies within that of any lower level, whose probability therefore bounds it.
+    lower = max((passed for passed in run.strategy.levels if passed < level), default=-math.inf)
+    bound = Average.of_event(draws.scores, draws.log_weights, lower)
+    high = bound.interval[1] if bound.is_steady else 1.0
+    return replace(average, interval=(0.0, high)), (
+        f"the level {sign * level:g} was not reached in the final sample (the closest score was "
+        f"{sign * np.nanmax(draws.scores):g}): the event is impossible, or too rare for this budget"
+    )
