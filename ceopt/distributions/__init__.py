@@ -1,5 +1,6 @@
 """Families of distributions, and `Distribution`, the protocol for writing your own."""
 
+from ceopt.distributions.alignment import AlignmentPaths
 from ceopt.distributions.base import Distribution
 from ceopt.distributions.bernoulli import Bernoulli, BudgetedBernoulli
 from ceopt.distributions.bernoulli_mixture import BernoulliMixture
@@ -15,6 +16,7 @@ from ceopt.distributions.product import Product
 from ceopt.distributions.simplex import SimplexWeights
 
 __all__ = [
+    "AlignmentPaths",
     "Assignment",
     "Bernoulli",
     "BernoulliMixture",

@@ -49,10 +49,7 @@ class Problem(ABC):
 
     def decode(self, candidate: ArrayLike) -> Any:
         """One candidate as a solution in the problem's own terms."""
-        rows, is_single = self._checked(candidate)
-        if not is_single:
-            raise ValueError(f"candidate must have shape ({self._size},), got {rows.shape}")
-        return self._decode(rows[0])
+        return self._decode(self._one(candidate))
 
     @abstractmethod
     def _score(self, rows: Floats) -> Floats:
@@ -63,6 +60,12 @@ class Problem(ABC):
 
     def _decode(self, row: Floats) -> Any:
         return row.astype(np.int64)
+
+    def _one(self, candidate: ArrayLike) -> Floats:
+        rows, is_single = self._checked(candidate)
+        if not is_single:
+            raise ValueError(f"candidate must have shape ({self._size},), got {rows.shape}")
+        return np.asarray(rows[0])
 
     def _checked(self, candidates: ArrayLike) -> tuple[Floats, bool]:
         """The candidates as rows, and whether a single one was given."""

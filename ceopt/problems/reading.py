@@ -7,13 +7,14 @@ from typing import Any
 
 from ceopt._checks import check_choice, show
 from ceopt._text import read_text
-from ceopt.problems._formats import dimacs, matrices, orlib, tsplib
+from ceopt.problems._formats import dimacs, fasta, matrices, orlib, tsplib
 from ceopt.problems._formats.recognise import possible_formats
 from ceopt.problems._formats.source import FormatError
 from ceopt.problems.base import Problem
 
 _PARSERS: dict[str, Callable[[str], Problem | Mapping[str, Problem]]] = {
     "cnf": dimacs.parse,
+    "fasta": fasta.parse,
     "knapsack": orlib.parse,
     "maxcut": matrices.parse_maxcut,
     "qaplib": matrices.parse_qaplib,
@@ -31,7 +32,7 @@ def read(
     path : str or path
     instance : int or str, optional
         Which one, in a file of several: its position, from 0, or its name.
-    format : {"cnf", "knapsack", "maxcut", "qaplib", "tsplib"}, optional
+    format : {"cnf", "fasta", "knapsack", "maxcut", "qaplib", "tsplib"}, optional
         Needed only when the content fits more than one.
 
     Returns

@@ -7,6 +7,7 @@ import pytest
 
 from ceopt import CEOptimizer, distributions
 from ceopt.distributions import (
+    AlignmentPaths,
     Assignment,
     Bernoulli,
     BernoulliMixture,
@@ -45,6 +46,7 @@ FAMILIES = {
     "simplex weights": SimplexWeights([0.2, 0.3, 0.5], 0.2),
     "tour": Tour(TABLE),
     "assignment": Assignment(TABLE),
+    "alignment paths": AlignmentPaths(np.full((2, 3, 3), 1 / 3)),
     "product": Product({"x": Normal(0.0, 1.0), "bits": Bernoulli(0.4, size=2)}),
 }
 
