@@ -49,9 +49,7 @@ class JoblibWorkers(Workers):
         import joblib
 
         # Larger batches would leave workers idle at the end of each generation.
-        parallel = joblib.Parallel(
-            self._count, return_as="generator_unordered", batch_size=1, pre_dispatch="all"
-        )
+        parallel = joblib.Parallel(self._count, return_as="generator_unordered", batch_size=1)
         left = {task.ids[0]: task for task in tasks}
         try:
             for outcome in parallel(map(joblib.delayed(self._evaluate), tasks)):

@@ -1,0 +1,253 @@
+import errno
+import multiprocessing
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from ceopt import Categorical, CEOptimizer, Integer, Real, maximize, minimize
+from ceopt.distributions import Normal
+from ceopt.run import checkpoint, journal
+
+BOX = Real(-5, 5, size=3)
+MIXED = {"x": BOX, "n": Integer(0, 9), "kind": Categorical(["a", "b"])}
+
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and POSIX signals")
+
+
+class Crash(Exception):
+    pass
+
+
+def sphere(x):
+    return float(x @ x)
+
+
+class Counted:
+    """The sphere, which crashes when it is called for the given time."""
+
+    def __init__(self, crash_at=None):
+        self.calls, self.crash_at = [], crash_at
+
+    def __call__(self, x):
+        if len(self.calls) + 1 == self.crash_at:
+            raise Crash
+        self.calls.append(x.copy())
+        return sphere(x)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.ceopt"
+
+
+def crash(path, at, space=BOX, **options):
+    f = Counted(at)
+    with pytest.raises(Crash):
+        minimize(f, space, checkpoint=path, **options)
+    return f.calls
+
+
+def in_child(function):
+    process = multiprocessing.get_context("fork").Process(target=function)
+    process.start()
+    return process
+
+
+@needs_fork
+@pytest.mark.parametrize("snapshot_share", [0.005, 1])
+def test_twenty_kills_change_nothing(tmp_path, path, monkeypatch, snapshot_share):
+    # With a snapshot at every ask, many kills land while one is being written.
+    monkeypatch.setattr(checkpoint, "_SNAPSHOT_SHARE", snapshot_share)
+    options = {"stream": "independent", "noisy": True, "constraints": True, "seed": 0}
+    options |= {"max_evals": 1200, "population_size": 12}
+    log = tmp_path / "calls"
+    log.touch()
+
+    def score(x, rng):
+        return x["x"] @ x["x"] + x["n"] + (x["kind"] == "a") + rng.normal(), [1 - x["x"][0]]
+
+    def slow(x, rng):
+        with log.open("ab") as file:
+            file.write(b".")
+        time.sleep(0.001)
+        return score(x, rng)
+
+    moments = np.random.default_rng(0)
+    for _ in range(20):
+        calls = log.stat().st_size + moments.integers(0, 40)
+        child = in_child(lambda: minimize(slow, MIXED, checkpoint=path, **options))
+        while log.stat().st_size < calls and child.is_alive():
+            time.sleep(0.001)
+        time.sleep(moments.uniform(0, 0.015))
+        child.kill()
+        child.join()
+        assert child.exitcode == -signal.SIGKILL
+
+    assert minimize(slow, MIXED, checkpoint=path, **options) == minimize(score, MIXED, **options)
+    assert log.stat().st_size <= 1200 + 20
+    assert sorted(tmp_path.iterdir()) == [log, path]
+
+
+@pytest.mark.parametrize("at", [1, 10, 11, 37, 100])
+@pytest.mark.parametrize("space", [BOX, Integer(-9, 9, size=3), Normal(np.ones(3), 2.0)])
+def test_a_resumed_run_repeats_nothing_and_ends_the_same(path, space, at):
+    options = {"population_size": 10, "max_evals": 100, "seed": 0}
+    before, after, whole = crash(path, at, space, **options), Counted(), Counted()
+    assert minimize(after, space, checkpoint=path, **options) == minimize(whole, space, **options)
+    np.testing.assert_array_equal(before + after.calls, whole.calls)
+
+
+def test_ctrl_c_then_resume_ends_the_same(path):
+    options, f = {"max_evals": 200, "seed": 0}, Counted()
+
+    def interrupted(x):
+        return signal.raise_signal(signal.SIGINT) if len(f.calls) == 77 else f(x)
+
+    assert minimize(interrupted, BOX, checkpoint=path, **options).nfev == 77
+    assert minimize(f, BOX, checkpoint=path, **options) == minimize(sphere, BOX, **options)
+    assert len(f.calls) == 200
+
+
+def test_a_finished_run_is_a_saved_optimizer_and_goes_on_with_more_budget(path):
+    first = minimize(sphere, BOX, checkpoint=path, max_evals=105, seed=0)
+    assert CEOptimizer.load(path).result == first
+    assert minimize(Counted(crash_at=1), BOX, checkpoint=path, max_evals=105, seed=0) == first
+    longer = minimize(sphere, BOX, checkpoint=path, max_evals=300, seed=0)
+    assert longer == minimize(sphere, BOX, max_evals=300, seed=0)
+
+
+def test_an_executor_resumes_with_what_was_under_way(path):
+    with ThreadPoolExecutor(4) as pool:
+        before = crash(path, 60, executor=pool, max_evals=150, seed=0)
+        f = Counted()
+        result = minimize(f, BOX, executor=pool, checkpoint=path, max_evals=150, seed=0)
+    assert result.nfev == len(np.unique(before + f.calls, axis=0)) == 150
+    assert len(before + f.calls) <= 150 + 4
+
+
+def test_results_survive_where_the_search_draws_other_numbers(path, monkeypatch):
+    monkeypatch.setattr(checkpoint, "_SNAPSHOT_SHARE", 1e-9)
+    start, options = Normal(np.ones(3), 2.0), {"population_size": 10, "max_evals": 60, "seed": 0}
+    before = crash(path, 56, start, **options)
+    sample = Normal.sample
+    monkeypatch.setattr(Normal, "sample", lambda *arguments: sample(*arguments) + 100)
+    f = Counted()
+    result = minimize(f, start, checkpoint=path, **options)
+    assert (result.nfev, len(f.calls)) == (60, 5)
+    assert result.fun == min(map(sphere, before + f.calls))
+    assert not len(CEOptimizer.load(path).pending)
+
+
+def test_code_and_objects_come_from_the_call(path):
+    space = Categorical([min, max, sum, len], size=3)
+    options = {"feasible": lambda x: x[0] is not min, "smoothing": lambda t: 0.7, "seed": 0}
+
+    def f(x):
+        return sum(reduce([1, 2, 5]) for reduce in x)
+
+    minimize(f, space, checkpoint=path, max_evals=9, **options)
+    resumed = minimize(f, space, checkpoint=path, max_evals=99, **options)
+    assert resumed.x.tolist() == [len, min, min]
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("space", {"space": Real(-5, 6, size=3)}),
+        ("space", {"space": MIXED}),
+        ("seed", {"seed": 1}),
+        ("noisy", {"noisy": True}),
+        ("stream", {"stream": "common"}),
+        ("x0", {"x0": [0, 0, 0]}),
+        ("population_size", {"population_size": 7}),
+        ("max_evals", {"max_evals": 3}),
+    ],
+)
+def test_another_run_is_refused_and_the_files_stay(tmp_path, path, name, change):
+    crash(path, 20, seed=0)
+    files = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(ValueError, match=f"^{name} must"):
+        minimize(sphere, checkpoint=path, **{"space": BOX, "seed": 0} | change)
+    with pytest.raises(ValueError, match=r"^direction must"):
+        maximize(sphere, BOX, checkpoint=path, seed=0)
+    assert files == {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+
+def test_other_files_are_not_overwritten(tmp_path, path):
+    path.write_text("my thesis")
+    with pytest.raises(ValueError, match="not a run saved by ceopt"):
+        minimize(sphere, BOX, checkpoint=path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["my thesis"]
+    CEOptimizer(BOX).save(path)
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        minimize(sphere, BOX, checkpoint=path)
+
+
+def test_a_newer_format_is_refused(path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "VERSION", checkpoint.VERSION + 1)
+        crash(path, 2)
+    with pytest.raises(ValueError, match="upgrade ceopt"):
+        minimize(sphere, BOX, checkpoint=path)
+
+
+def test_deleting_the_checkpoint_starts_afresh(path):
+    crash(path, 20, seed=0)
+    path.unlink()
+    options = {"max_evals": 30, "seed": 1}
+    assert minimize(sphere, BOX, checkpoint=path, **options) == minimize(sphere, BOX, **options)
+
+
+@needs_fork
+def test_a_checkpoint_in_use_is_refused(path):
+    def second_run():
+        with pytest.raises(BlockingIOError, match="In use"):
+            minimize(sphere, BOX, checkpoint=path)
+
+    def from_another_process():
+        journal._THREAD_LOCKS.clear()  # a fork copies them
+        second_run()
+
+    def f(x):
+        second_run()
+        child = in_child(from_another_process)
+        child.join()
+        return child.exitcode
+
+    assert minimize(f, BOX, checkpoint=path, max_evals=1).fun == 0
+
+
+@needs_fork
+@pytest.mark.parametrize(("room", "snapshot_share"), [(100, 1), (30_000, 1e-9)])
+def test_a_full_disk_leaves_the_last_good_state(tmp_path, path, monkeypatch, room, snapshot_share):
+    """With little room the snapshot is cut short, and with more the journal is."""
+    import resource
+
+    monkeypatch.setattr(checkpoint, "_SNAPSHOT_SHARE", snapshot_share)
+    start, options = Normal(np.ones(3), 2.0), {"population_size": 50, "max_evals": 600, "seed": 0}
+    options["smoothing"] = 0.3
+    calls = multiprocessing.get_context("fork").RawValue("i")
+
+    def f(x):
+        calls.value += 1
+        return sphere(x)
+
+    def fill_disk(opt):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    def run_out_of_room():
+        with pytest.raises(OSError, match=path.name) as caught:
+            minimize(f, start, checkpoint=path, callback=fill_disk, **options)
+        os._exit(caught.value.errno)
+
+    child = in_child(run_out_of_room)
+    child.join()
+    assert child.exitcode == errno.EFBIG
+    assert 50 <= calls.value < 600
+    assert minimize(f, start, checkpoint=path, **options) == minimize(sphere, start, **options)
+    assert calls.value <= 601
+    assert list(tmp_path.iterdir()) == [path]

@@ -1,0 +1,174 @@
+import os
+import signal
+import threading
+import time
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import joblib
+import numpy as np
+import pytest
+
+from ceopt import Binary, Real, minimize, stop
+from ceopt.distributions import Normal
+
+BOX = Real(-5, 5, size=3)
+
+
+def sphere(x):
+    return float(x @ x)
+
+
+@pytest.fixture
+def pool():
+    with ThreadPoolExecutor(4) as executor:
+        yield executor
+
+
+@pytest.mark.parametrize("stream", ["independent", "common"])
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_n_jobs_does_not_change_the_result(stream, vectorized):
+    def one(x, rng):
+        return x @ x + rng.normal()
+
+    f = (lambda X, rngs: list(map(one, X, rngs))) if vectorized else one
+    options = {"stream": stream, "noisy": True, "max_evals": 120, "seed": 0}
+    parallel = minimize(f, BOX, n_jobs=2, vectorized=vectorized, **options)
+    assert parallel == minimize(one, BOX, **options)
+
+
+def test_n_jobs_uses_other_processes_unless_joblib_is_told_otherwise():
+    def is_here(x, here=os.getpid()):  # noqa: B008
+        return os.getpid() == here
+
+    assert minimize(lambda x: -is_here(x), BOX, n_jobs=2, max_evals=8).fun == 0
+    with joblib.parallel_config("threading"):
+        assert minimize(is_here, BOX, n_jobs=2, max_evals=8).fun == 1
+
+
+def test_an_error_in_a_worker_keeps_its_traceback():
+    def brittle(x):
+        raise ArithmeticError("diverged")
+
+    with pytest.raises(ArithmeticError, match="The candidate was") as caught:
+        minimize(brittle, BOX, n_jobs=2)
+    assert "in brittle" in str(caught.value.__cause__)
+
+
+def test_a_worker_that_dies_fails_only_its_own_candidate():
+    def fatal(x):
+        return os._exit(1) if x.all() else -x.sum()
+
+    with pytest.warns(UserWarning, match="worker"):
+        result = minimize(fatal, Binary(3), n_jobs=2, catch=Exception, seed=0)
+    assert (result.fun, result.nfev, result.nfail) == (-2, 8, 1)
+    with pytest.raises(BrokenExecutor):
+        minimize(fatal, Binary(3), n_jobs=2, seed=0)
+
+
+def test_a_straggler_holds_up_no_other_worker(pool):
+    rest_done, calls = threading.Event(), iter(range(10**6))
+
+    def f(x):
+        number = next(calls)
+        if number == 0:
+            assert rest_done.wait(60)
+        if number == 299:
+            rest_done.set()
+        return sphere(x)
+
+    result = minimize(f, BOX, executor=pool, population_size=10, max_evals=300, seed=0)
+    assert result.nfev == 300
+    assert result.nit >= 25
+
+
+def test_more_workers_than_candidates_in_a_generation_are_all_used():
+    together = threading.Barrier(12)
+    with ThreadPoolExecutor(12) as pool:
+        options = {"executor": pool, "population_size": 4, "max_evals": 36}
+        assert minimize(lambda x: together.wait(60), BOX, **options).nfev == 36
+
+
+def test_n_jobs_limits_what_an_executor_has_under_way(pool):
+    class Wrapped(Executor):
+        submit = pool.submit
+
+    options = {"max_evals": 200, "seed": 0}
+    result = minimize(sphere, BOX, executor=Wrapped(), n_jobs=1, **options)
+    assert result == minimize(sphere, BOX, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"target": 0.5}, {"stop": stop.NoImprovement(3)}])
+def test_every_ending_collects_what_is_under_way(pool, options):
+    calls = []
+    result = minimize(lambda x: calls.append(x) or sphere(x), BOX, executor=pool, seed=0, **options)
+    assert result.success
+    assert result.nfev == len(calls)
+    assert result.fun == min(map(sphere, calls))
+
+
+def test_a_noisy_run_on_an_executor_is_measured(pool):
+    options = {"stream": "independent", "noisy": True, "max_evals": 1000, "seed": 0}
+    result = minimize(lambda x, rng: x.sum() + rng.normal(), Binary(6), executor=pool, **options)
+    assert result.nfev == 1000
+    assert abs(result.fun - result.x.sum()) < 6 * result.stderr < 1.5
+
+
+def test_common_streams_keep_an_executor_in_step(pool):
+    def f(x, rng):
+        return x @ x + 100 * rng.normal()
+
+    options = {"stream": "common", "noisy": True, "max_evals": 300, "seed": 0}
+    assert minimize(f, BOX, executor=pool, **options) == minimize(f, BOX, **options)
+
+
+def test_an_error_leaves_the_executor_usable(pool):
+    with pytest.raises(ZeroDivisionError):
+        minimize(lambda x: 1 / 0, BOX, executor=pool)
+    assert pool.submit(abs, -1).result() == 1
+
+
+def test_a_process_pool_works_and_a_pickling_fault_is_not_a_failed_evaluation():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert minimize(np.linalg.norm, BOX, executor=pool, max_evals=30).nfev == 30
+        with pytest.raises(Exception, match=r"local object|pickle"):
+            minimize(lambda x: 0, BOX, executor=pool, catch=Exception)
+
+
+def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path),
+    )
+    killed = []
+
+    def f(x):
+        time.sleep(0.005)
+        return float(x @ x)
+
+    with cluster, distributed.Client(cluster) as client:
+
+        def kill_one(opt):
+            if len(opt.history) == 3:
+                killed.append(min(client.run(os.getpid).values()))
+                os.kill(killed[0], signal.SIGKILL)
+
+        with pytest.raises(TypeError, match="get_executor"):
+            minimize(f, BOX, executor=client)
+        result = minimize(
+            f,
+            Normal(np.full(3, 3.0), 5.0),
+            executor=client.get_executor(pure=False),
+            callback=kill_one,
+            population_size=20,
+            max_evals=160,
+            seed=0,
+        )
+    assert killed
+    assert (result.nfev, result.nfail) == (160, 0)
+    assert result.fun == sphere(result.x)
