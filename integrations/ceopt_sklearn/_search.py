@@ -1,0 +1,148 @@
+"""The global search: cross-entropy over assignments, with EM refining each candidate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ceopt import CEOptimizer
+from ceopt.distributions import Distribution
+from ceopt_sklearn._assignments import Parent, Rng, draw_moves, fresh_assignments
+from ceopt_sklearn._model import Model, Refined
+from ceopt_sklearn._rows import Floats, Indices, Rows
+
+N_ELITES = 4
+HEATS = ((1.0, 2), (0.5, 4), (0.25, 8))  # the share of candidates that goes on, and its EM steps
+HEAT_TOLERANCE = 1e-4
+PROGRESS = 1e-3  # the least gain in mean log-likelihood that counts as progress
+
+
+class Effort(NamedTuple):
+    starts: int
+    population: int
+    generations: int  # at most
+    patience: int  # generations without progress
+
+    @classmethod
+    def full(cls, model: Model) -> "Effort":
+        # A generation mends about one misplaced component.
+        return cls(32, 24, 8 + model.k, 4)
+
+
+GLANCE = Effort(8, 12, 2, 1)  # enough to follow the criterion from one count to the next
+
+
+@dataclass(frozen=True, eq=False)
+class Variations(Distribution):
+    """A kernel estimate of where good mixtures lie: a random elite, after one random move."""
+
+    model: Model
+    rows: Rows
+    elites: Floats
+
+    @cached_property
+    def parents(self) -> list[Parent]:
+        return [Parent(self.model, self.rows, mixture) for mixture in self.elites]
+
+    def sample(self, n: int, rng: Rng) -> Floats:
+        parts = []
+        for part in self.model.parts(self.rows, n):
+            assignments = []
+            for move in draw_moves(self.model, len(part), rng):
+                first, second = rng.permutation(len(self.parents))[[0, -1]]
+                assignments.append(move(self.parents[first], self.parents[second], rng))
+            parts.append(self.model.maximise(self.rows, np.array(assignments) * self.rows.weights))
+        return np.concatenate(parts)
+
+    def fit(self, samples: Any, weights: Floats, rng: Rng) -> Self:
+        return replace(self, elites=samples[weights > 0])
+
+    @property
+    def spread(self) -> float:
+        """The moves keep their size, so the distribution never degenerates."""
+        return 1.0
+
+
+def search(
+    model: Model,
+    rows: Rows,
+    effort: Effort,
+    rng: Rng,
+    known: Floats | None,
+    report: Callable[[float], None],
+) -> Refined:
+    """The elite mixtures, best first. The search builds on a batch of ``known`` ones, if given."""
+    model.prepare(rows, lambda count: fresh_assignments(rows, model.k, count, rng) * rows.weights)
+    if model.k == 1:
+        return _race(model, rows, starts(model, rows, 1, rng), None)
+    first = starts(model, rows, effort.starts, rng)
+    if known is not None:
+        first = np.concatenate(
+            [first, Variations(model, rows, known).sample(effort.population, rng)]
+        )
+    ranked = _race(model, rows, first, known)
+    optimizer = CEOptimizer(
+        Variations(model, rows, _best(ranked, N_ELITES).batch),
+        direction="maximize",
+        population_size=effort.population,
+        elite_fraction=N_ELITES / (effort.population + N_ELITES),
+        seed=rng,
+    )
+    record, stale = np.nanmax(ranked.scores), 0
+    for _ in range(effort.generations):
+        # The elites run again: they need more EM steps, and the best must never be lost.
+        ranked = _race(model, rows, optimizer.ask(), _best(ranked, N_ELITES).batch)
+        optimizer.tell(ranked.scores, ranked.batch)
+        top = np.nanmax(ranked.scores)
+        stale = 0 if top > record + PROGRESS else stale + 1
+        record = max(record, top)
+        report(record)
+        if stale == effort.patience:
+            break
+    return _best(ranked, N_ELITES)
+
+
+def starts(model: Model, rows: Rows, count: int, rng: Rng) -> Floats:
+    """A batch of mixtures, each fitted to a fresh assignment."""
+    sizes = map(len, model.parts(rows, count))
+    assignments = (fresh_assignments(rows, model.k, size, rng) for size in sizes)
+    return np.concatenate([model.maximise(rows, each * rows.weights) for each in assignments])
+
+
+def _race(model: Model, rows: Rows, candidates: Floats, elites: Floats | None) -> Refined:
+    """Refine by EM in heats that drop the weakest; the elites join for the last.
+
+    A repeat of a better mixture scores NaN, which keeps the elites varied.
+    """
+    batch = np.concatenate([candidates, candidates[:0] if elites is None else elites])
+    scores = np.full(len(batch), -np.inf)
+    live = np.arange(len(candidates))
+    for heat, (share, steps) in enumerate(HEATS, 1):
+        if heat > 1:
+            live = live[_distinct(batch[live], scores[live])][
+                : 1 + int((len(candidates) - 1) * share)
+            ]
+        if heat == len(HEATS):
+            live = np.r_[live, len(candidates) : len(batch)]
+        batch[live], scores[live] = model.refine(rows, batch[live], steps, HEAT_TOLERANCE)
+    if model.is_tabulated:  # only the leader is worth calls to the user's own function
+        leader = [np.argmax(scores)]
+        batch[leader], scores[leader] = model.refine(rows.precise, batch[leader], 1, 0.0)
+    is_distinct = np.isin(np.arange(len(batch)), _distinct(batch, scores))
+    return Refined(batch, np.where(is_distinct, scores, np.nan))
+
+
+def _best(ranked: Refined, count: int) -> Refined:
+    order = np.argsort(-ranked.scores)[: min(count, np.count_nonzero(~np.isnan(ranked.scores)))]
+    return Refined(ranked.batch[order], ranked.scores[order])
+
+
+def _distinct(batch: Floats, scores: Floats) -> Indices:
+    """Best first, the mixtures that differ from all better ones in their weights or score."""
+    order = np.argsort(-scores, kind="stable")
+    weights, scores = np.sort(batch[order, :, 0], axis=1), scores[order]
+    same = abs(weights[:, None] - weights).sum(axis=-1) < 0.06 / batch.shape[1]
+    same &= abs(scores[:, None] - scores) < 0.005
+    return np.asarray(order[~np.tril(same, -1).any(axis=1)])

@@ -1,0 +1,80 @@
+"""What the search finds, the choice by BIC, and the plain method."""
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_wine
+from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
+from sklearn.preprocessing import scale
+
+from benchmarks.mixture_data import BOXES, gaussian_and_boxes, unequal_clusters
+from ceopt import CEMixture
+
+
+def test_the_chapters_model_reaches_the_likelihood_of_its_true_parameters():
+    reached = 0
+    for seed in range(20):
+        X, truth = gaussian_and_boxes(seed)
+        reached += CEMixture(random_state=seed, **BOXES).fit(X).score(X) >= truth
+    assert reached >= 19
+
+
+@pytest.mark.parametrize(("k", "covariance_type"), [(5, "diag"), (3, "full")])
+def test_it_beats_ten_restarts_of_em_on_wine(k, covariance_type):
+    X, gains = scale(load_wine().data), []
+    for seed in range(3):
+        options = {"covariance_type": covariance_type, "random_state": seed}
+        theirs = GaussianMixture(k, n_init=10, **options).fit(X)
+        gains.append(CEMixture(k, **options).fit(X).score(X) - theirs.score(X))
+    assert np.mean(gains) > 0.03
+
+
+def test_it_finds_twenty_unequal_clusters_and_their_number():
+    X, labels = unequal_clusters(2000, 5, 20, seed=0)
+    model = CEMixture(covariance_type="diag", random_state=0).fit(X)
+    assert model.n_components_ >= 20
+    model = CEMixture(20, random_state=0).fit(X)
+    assert adjusted_rand_score(labels, model.predict(X)) > 0.97
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_finds_flat_clusters_that_k_means_cuts_across(seed):
+    labels = np.repeat([0, 1], 150)
+    X = np.random.default_rng(seed).normal(0, [10, 0.2], (300, 2)) + np.outer(labels, [0, 2])
+    assert adjusted_rand_score(labels, CEMixture(random_state=seed).fit_predict(X)) == 1
+
+
+def test_a_small_cluster_in_many_rows_survives_the_subsample(rng):
+    X = np.vstack([rng.normal(0, 1, (30_000, 3)), rng.normal(12, 1, (30, 3))])
+    model = CEMixture(random_state=0).fit(X)
+    assert model.weights_ * len(X) == pytest.approx([30_000, 30], abs=0.1)
+
+
+def test_bic_chooses_and_its_path_is_kept(X):
+    model = CEMixture(random_state=0).fit(X)
+    assert list(model.bic_path_) == [1, 2, 3, 4, 5, 6]
+    assert model.n_components_ == min(model.bic_path_, key=model.bic_path_.get) == 3
+    for k in (1, 2, 3):
+        theirs = GaussianMixture(k, n_init=5, random_state=0).fit(X)
+        assert model.bic_path_[k] == pytest.approx(theirs.bic(X), abs=0.1)
+    assert list(CEMixture(max_components=2).fit(X).bic_path_) == [1, 2]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "student_t", "laplace", "uniform"])
+def test_the_final_em_never_loses_likelihood(X, family):
+    model = CEMixture(components=family, means_init=[[0, 0], [0, -3], [0, 3]]).fit(X)
+    assert model.n_iter_ > 1
+    assert np.diff(model.lower_bounds_).min() > -1e-9
+
+
+@pytest.mark.parametrize(
+    ("family", "covariance_type"),
+    [("gaussian", "full"), ("gaussian", "spherical"), ("student_t", "tied"), ("laplace", "diag")],
+)
+def test_the_plain_method_solves_one_component(X, family, covariance_type):
+    options = {"components": family, "covariance_type": covariance_type, "random_state": 0}
+    plain = CEMixture(1, method="plain", **options).fit(X[:110])
+    assert plain.converged_
+    assert plain.lower_bound_ == pytest.approx(plain.score(X[:110]))
+    best = CEMixture(1, **options).fit(X[:110]).lower_bound_
+    assert best - 0.05 < plain.lower_bound_ < best + 1e-4
