@@ -13,8 +13,9 @@ from ceopt.problems.base import Problem
 MAX_LETTERS = 2000
 NOT_A_LETTER = re.compile(r"[^A-Za-z*]")
 
-_GAP_ODDS = 0.5  # of each gap against a mismatch
-_PULL = 10.0  # further odds of a gap in the shorter remainder, for each share that it falls short
+_GAP_ODDS = 2.0  # of each gap against a mismatch
+_PULL = 15.0  # more odds of skipping a letter of the longer remainder, per share that it is longer
+_RUN_ODDS = 3.0  # for each equal pair straight after a move, past the two that chance often gives
 _INERTIA = 8.0
 
 
@@ -60,12 +61,17 @@ class SequenceAlignment(Problem):
 
 
 def _first_chances(differ: Mask) -> Floats:
-    """Where the search starts: gaps lean towards using up both sequences together."""
+    """Where the search starts: moves lean towards the far corner and runs of equal letters."""
     left_first, left_second = np.array(differ.shape)[:, None, None] - np.indices(differ.shape)
     surplus = (left_first - left_second) / np.minimum(left_first, left_second)
     gap_odds = [_GAP_ODDS + _PULL * np.maximum(side, 0) for side in (surplus, -surplus)]
     # Some best alignment pairs equal letters whenever it meets them, so no gap is tried there.
     odds = np.stack([*(gap_odds * differ), np.ones(differ.shape)], axis=-1)
+    runs = np.zeros(np.add(differ.shape, 1))
+    for i in reversed(range(len(differ))):
+        runs[i, :-1] = ~differ[i] * (1 + runs[i + 1, 1:])
+    appeal = _RUN_ODDS ** np.clip(runs - 2, 0, 6)
+    odds *= np.stack([appeal[1:, :-1], appeal[:-1, 1:], appeal[1:, 1:]], axis=-1)
     return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
 

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceopt._checks import as_floats
+from ceopt._checks import as_floats, require
 from ceopt._types import Array, Floats, Mask
 from ceopt.distributions.permutations import are_permutations
 from ceopt.problems.base import Problem, check_best_known, finite_array, in_chunks
@@ -36,7 +36,9 @@ class TravelingSalesman(_OverPermutations):
     def __init__(self, distances: ArrayLike, *, coordinates: ArrayLike | None = None) -> None:
         table = _square("distances", distances)
         np.fill_diagonal(table, 0)
-        self.distances = finite_array("distances", table, table.shape)
+        require("distances", np.isfinite(table), "be finite", table)
+        table.flags.writeable = False  # it is our own copy already, and may be large
+        self.distances = table
         shape = len(table), "n_dimensions"
         self.coordinates = (
             None if coordinates is None else finite_array("coordinates", coordinates, shape)

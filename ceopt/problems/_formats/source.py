@@ -66,33 +66,30 @@ class Source:
         words, self._words = self.peek(), []
         return words
 
-    def numbers(self, count: int, what: str) -> Numbers:
-        """The next ``count`` numbers, however they are spread over lines."""
+    def numbers(self, count: int, what: str, per_line: int | None = None) -> Numbers:
+        """The next ``count`` numbers: ``per_line`` to a line, or else however they are spread."""
         values, lines = array.array("d"), array.array("i")
+
+        def so_far() -> str:
+            return f"{len(values) // (per_line or 1):,} of {count // (per_line or 1):,} {what}"
+
         while (missing := count - len(values)) > 0:
             if not self._advance():
-                raise self.error(f"the file ends after {len(values):,} of {count:,} {what}")
+                raise self.error(f"the file ends after {so_far()}")
             for word in reversed(self._words[-missing:]):
                 if (value := _number(word)) is None:
-                    raise self.error(
-                        f"expected a number after {len(values):,} of {count:,} {what}, "
-                        f"got {show(word)}"
-                    )
+                    raise self.error(f"expected a number after {so_far()}, got {show(word)}")
                 values.append(value)
                 lines.append(self.line)
+            if per_line not in (None, found := len(self._words)):
+                raise self.error(f"each of the {what} needs {per_line} numbers, got {found}")
             del self._words[-missing:]
         return Numbers(np.array(values), np.array(lines))
 
     def rows(self, count: int, width: int, what: str) -> Numbers:
         """The next ``count`` lines, each of exactly ``width`` numbers."""
-        flat = self.numbers(count * width, f"numbers of the {count:,} {what}")
-        lines = flat.lines.reshape(count, width)
-        following = np.append(lines[1:, 0], self.line if self._words else 0)
-        uneven = (lines[:, 0] != lines[:, -1]) | (lines[:, -1] == following)
-        if uneven.any():
-            first = lines[np.argmax(uneven), 0]
-            raise FormatError(first, f"each of the {what} needs a line of {width} numbers")
-        return Numbers(flat.values.reshape(count, width), lines)
+        flat = self.numbers(count * width, what, width)
+        return Numbers(flat.values.reshape(count, width), flat.lines.reshape(count, width))
 
     def size(self, word: str, what: str, limit: int) -> int:
         """A size that the current line claims."""
