@@ -5,6 +5,7 @@ from ceopt.problems.base import Problem
 from ceopt.problems.binary import Knapsack, MaxCut, MaxSat
 from ceopt.problems.buffers import BufferAllocation
 from ceopt.problems.control import OptimalControl
+from ceopt.problems.network import Network
 from ceopt.problems.orderings import QuadraticAssignment, TravelingSalesman
 from ceopt.problems.reading import read
 
@@ -13,6 +14,7 @@ __all__ = [
     "Knapsack",
     "MaxCut",
     "MaxSat",
+    "Network",
     "OptimalControl",
     "Problem",
     "QuadraticAssignment",
