@@ -128,7 +128,7 @@ def parse_table(
     if place := _find_header(lines[:HEADER_LINES], delimiters, columns, required):
         number, delimiter = place
         header = _split(lines[number - 1], delimiter)
-        found = [_column_of(heading, columns) for heading in header]
+        found = [column_of(heading, columns) for heading in header]
         body = _records("\n".join(lines[number:]), name, delimiter, number)
         return _headed(name, delimiter, number, header, found, body)
     if unheaded:
@@ -149,7 +149,7 @@ def _find_header(
     """The header's line number and delimiter."""
     fallback = None
     for (number, line), delimiter in itertools.product(enumerate(lines, 1), delimiters):
-        found = [_column_of(heading, columns) for heading in _split(line, delimiter)]
+        found = [column_of(heading, columns) for heading in _split(line, delimiter)]
         if not set(required) <= set(found):
             continue
         if all(found) or not (delimiter == " " or line.lstrip().startswith("#")):
@@ -258,7 +258,8 @@ def _plain(heading: str) -> str:
     return "".join(filter(str.isalnum, heading.casefold()))
 
 
-def _column_of(heading: str, columns: Mapping[str, Collection[str]]) -> str | None:
+def column_of(heading: str, columns: Mapping[str, Collection[str]]) -> str | None:
+    """The column that a heading names, if any."""
     if heading in columns:
         return heading
     for form in (_plain(heading), _plain(_UNITS.sub("", heading[:200]))):

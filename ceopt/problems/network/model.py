@@ -1,6 +1,7 @@
 """`Network`: checks what the user gives, and hands plain arrays to the two methods."""
 
 import math
+import os
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations, count
@@ -11,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from ceopt._checks import as_floats, check_count, check_flag, check_seed, require, show
 from ceopt._estimate import Estimate
+from ceopt._text import read_text
 from ceopt._types import Array, Floats, Mask, Seed
 from ceopt._value import Value
+from ceopt.problems.base import Problem
 from ceopt.problems.network._exact import exact_unreliability
+from ceopt.problems.network._planning import Planning
 
 Edge = tuple[Hashable, Hashable]
 
@@ -36,6 +40,8 @@ class Network(Value):
         The nodes that must stay connected; None means all of them.
     costs : float, array of shape (links,), or str, optional
         The price of each link.
+    nodes : list of nodes, optional
+        Nodes to include even if no link touches them.
 
     Attributes
     ----------
@@ -66,13 +72,15 @@ class Network(Value):
         terminals: Iterable[Hashable] | None,
         *,
         costs: ArrayLike | str | None = None,
+        nodes: Iterable[Hashable] = (),
     ) -> None:
         graph: Any = edges if hasattr(edges, "is_directed") else None
         if graph is not None and graph.is_directed():
             raise ValueError("edges must be an undirected graph; convert it with to_undirected()")
         pairs = _check_edges(edges if graph is None else graph.edges())
+        declared = _listed("nodes", nodes, "a list of nodes")
         labels = (node for pair in pairs for node in pair) if graph is None else graph.nodes
-        index = {node: i for i, node in enumerate(dict.fromkeys(labels))}
+        index = {node: i for i, node in enumerate(dict.fromkeys([*declared, *labels]))}
         chosen = _check_terminals(terminals, index)
 
         chances = _per_link("reliabilities", reliabilities, len(pairs), graph)
@@ -104,6 +112,41 @@ class Network(Value):
                 reliabilities.append(candidate)
         costs = [20 / math.exp(8 * math.sqrt(1 - chance)) for chance in reliabilities]
         return cls(combinations(range(1, 11), 2), reliabilities, (1, 4, 7, 10), costs=costs)
+
+    @staticmethod
+    def read(
+        path: str | os.PathLike[str],
+        *,
+        terminals: Iterable[Hashable] | None = None,
+        reliability: ArrayLike | None = None,
+        costs: ArrayLike | None = None,
+    ) -> "Network":
+        """The network in a CSV or plain edge list, an SNDlib file or a GML file.
+
+        Parameters
+        ----------
+        path : str or path
+            The format is recognised by content. Links keep the order of the file.
+        terminals : list of nodes, optional
+            In any letter case, and as text or numbers. By default all nodes.
+        reliability, costs : float or array of shape (links,), optional
+            In place of those in the file. ``reliability`` is needed if the file gives none.
+
+        Raises
+        ------
+        ValueError
+            With the line and the cause, if the file is truncated, inconsistent, ambiguous or
+            longer than 500,000 lines.
+        """
+        from ceopt.problems.network.reading import parse_network  # which imports this module
+
+        return parse_network(
+            read_text(path),
+            os.fspath(path),
+            terminals=terminals,
+            reliability=reliability,
+            costs=costs,
+        )
 
     def unreliability(
         self,
@@ -168,6 +211,14 @@ class Network(Value):
             for links in designs
         ]
         return values[0] if is_single else np.array(values)
+
+    def planning(self, budget: float, *, n_samples: int = 100, seed: Seed = None) -> Problem:
+        """The noisy problem of buying the most reliable design that ``budget`` pays for.
+
+        Its score is the unreliability estimated from ``n_samples`` samples, and its ``decode``
+        gives a design's links.
+        """
+        return Planning(self, budget, n_samples, seed)
 
     def _designs(self, purchases: ArrayLike | None) -> tuple[Mask, bool]:
         """The purchases as rows, and whether a single design was given."""

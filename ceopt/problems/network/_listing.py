@@ -1,0 +1,86 @@
+"""What a network file holds, whatever its format, and the checks that all formats share."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ceopt._checks import show
+from ceopt._tables import column_of, line_error
+
+# The figures that a link may carry, and the other names that each goes by.
+FIGURES = {
+    "reliability": ("p", "availability", "link reliability", "rel"),
+    "unreliability": ("q", "unavailability", "failure", "failure probability", "p fail"),
+    "cost": ("costs", "price", "link cost"),
+}
+
+
+class Link(NamedTuple):
+    line: int
+    source: Hashable
+    target: Hashable
+    figures: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A file's links, in its order.
+
+    ``nodes`` are those that it declares, and ``aliases`` other names that they can be asked for by.
+    """
+
+    links: list[Link]
+    nodes: list[Hashable] = field(default_factory=list)
+    aliases: dict[Hashable, Hashable] = field(default_factory=dict)
+
+
+def figures_among(attributes: Mapping[Any, Any], name: str, line: int) -> dict[str, float]:
+    """The figures among a link's named attributes."""
+    figures: dict[str, float] = {}
+    for key, value in attributes.items():
+        if figure := column_of(str(key), FIGURES):
+            if figure in figures:
+                raise line_error(name, line, f"two attributes could both be the {figure}")
+            try:
+                figures[figure] = float(value)
+            except (TypeError, ValueError, OverflowError):
+                raise line_error(name, line, f"{key} must be a number, got {show(value)}") from None
+    return figures
+
+
+def reliabilities_of(links: list[Link], name: str) -> list[float]:
+    if not any(link.figures.keys() - {"cost"} for link in links):
+        raise ValueError(
+            f"{name}: the file gives no link a 'reliability' or an 'unreliability', "
+            "so reliability must be given, as in reliability=0.99"
+        )
+    return [_reliability(link, name) for link in links]
+
+
+def costs_of(links: list[Link], name: str) -> list[float] | None:
+    if not any("cost" in link.figures for link in links):
+        return None
+    return [_figure(link, "cost", math.inf, name) for link in links]
+
+
+def _reliability(link: Link, name: str) -> float:
+    if "unreliability" not in link.figures:
+        return _figure(link, "reliability", 1, name)
+    failure = _figure(link, "unreliability", 1, name)
+    if 0 < failure < 1e-13:  # 1 - failure would keep fewer than three of its digits
+        cause = f"unreliability must be 0 or at least 1e-13, got {failure}"
+        raise line_error(name, link.line, cause)
+    if abs(link.figures.get("reliability", 1 - failure) + failure - 1) > 1e-9:
+        raise line_error(name, link.line, "reliability and unreliability must add up to 1")
+    return 1 - failure
+
+
+def _figure(link: Link, figure: str, most: float, name: str) -> float:
+    value = link.figures.get(figure)
+    if value is None:
+        raise line_error(name, link.line, f"this link has no {figure}, though others have")
+    if not (0 <= value <= most and math.isfinite(value)):
+        rule = "from 0 to 1 (write a percentage with %)" if most == 1 else "finite and >= 0"
+        raise line_error(name, link.line, f"{figure} must be {rule}, got {value:.15g}")
+    return value

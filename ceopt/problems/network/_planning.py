@@ -1,0 +1,40 @@
+"""The network planning problem."""
+
+from collections.abc import Hashable
+from itertools import compress
+from typing import TYPE_CHECKING
+
+from ceopt._checks import check_count, check_number, check_seed
+from ceopt._types import Floats, Mask, Seed
+from ceopt.problems.base import Problem
+from ceopt.spaces import Binary
+
+if TYPE_CHECKING:
+    from ceopt.problems.network.model import Network
+
+
+class Planning(Problem):
+    """Choose the links to buy, within a budget, for the least unreliability."""
+
+    noisy = True
+    _rule = "hold only 0 and 1"
+
+    def __init__(self, network: "Network", budget: float, n_samples: int, seed: Seed) -> None:
+        if network.costs is None:
+            raise ValueError("planning needs a network with costs; give costs=1 to count links")
+        self._network, self._size = network, len(network.edges)
+        self.space = Binary(self._size, costs=network.costs, budget=check_number("budget", budget))
+        self._n_samples = check_count("n_samples", n_samples)
+        self._rng = check_seed(seed)
+
+    def _score(self, rows: Floats) -> Floats:
+        found = self._network.unreliability(rows, n_samples=self._n_samples, seed=self._rng)
+        scores: Floats = found.estimate
+        return scores
+
+    def _is_valid(self, rows: Floats) -> Mask:
+        valid: Mask = ((rows == 0) | (rows == 1)).all(axis=1)
+        return valid
+
+    def _decode(self, row: Floats) -> list[tuple[Hashable, Hashable]]:
+        return list(compress(self._network.edges, row))

@@ -1,0 +1,77 @@
+"""From the text of a network file, in any of the known formats, to a `Network`."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Hashable, Iterable
+
+from numpy.typing import ArrayLike
+
+from ceopt._checks import show
+from ceopt._tables import line_error
+from ceopt.problems.network import _edge_lists, _gml, _sndlib
+from ceopt.problems.network._listing import Listing, costs_of, reliabilities_of
+from ceopt.problems.network.model import Network
+
+MAX_LINES = 500_000
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def parse_network(
+    text: str,
+    name: str,
+    *,
+    terminals: Iterable[Hashable] | None = None,
+    reliability: ArrayLike | None = None,
+    costs: ArrayLike | None = None,
+) -> Network:
+    """`Network.read` for a decoded file, which errors call ``name``."""
+    listing = _listing(text, name)
+    links = listing.links
+    nodes = _nodes(listing, name)
+    if reliability is None:
+        reliability = reliabilities_of(links, name)
+    if costs is None:
+        costs = costs_of(links, name)
+    if isinstance(terminals, Iterable) and not isinstance(terminals, str):
+        known = {_key(alias): nodes[_key(node)] for alias, node in listing.aliases.items()} | nodes
+        terminals = [known.get(_key(terminal), terminal) for terminal in terminals]
+    edges = [(nodes[_key(link.source)], nodes[_key(link.target)]) for link in links]
+    return Network(edges, reliability, terminals, costs=costs, nodes=nodes.values())
+
+
+def _listing(text: str, name: str) -> Listing:
+    if text.count("\n") > MAX_LINES:
+        raise line_error(name, MAX_LINES + 1, f"a network file has at most {MAX_LINES:,} lines")
+    if text.lstrip().startswith("<"):
+        raise line_error(name, 1, "this is XML; save the network as GML or as an edge list")
+    if _sndlib.SIGNATURE.search(text):
+        listing = _sndlib.parse(text, name)
+    elif _gml.SIGNATURE.search(text):
+        listing = _gml.parse(text, name)
+    else:
+        listing = _edge_lists.parse(text, name)
+    if not listing.links:
+        raise line_error(name, text.rstrip().count("\n") + 1, "the file ends with no links")
+    return listing
+
+
+def _key(label: object) -> str:
+    """What the spellings of one node have in common."""
+    return " ".join(unicodedata.normalize("NFC", str(label)).casefold().split())
+
+
+def _nodes(listing: Listing, name: str) -> dict[str, Hashable]:
+    """Each node by its key: as first spelled, or as an integer if all of them are integers."""
+    spellings = {_key(node): node for node in listing.nodes}
+    respelled = None
+    for link in listing.links:
+        for node in (link.source, link.target):
+            if (first := spellings.setdefault(_key(node), node)) != node and not respelled:
+                respelled = f"line {link.line}: {show(node)} is read as the node {show(first)}"
+    if respelled:
+        warnings.warn(f"{name}, {respelled}", stacklevel=4)
+    if all(map(_INTEGER.fullmatch, spellings)):
+        return {key: int(key) for key in spellings}
+    return spellings

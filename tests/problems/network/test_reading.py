@@ -1,0 +1,187 @@
+import csv
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from ceopt.problems import Network
+
+CSV = "source,target,reliability,cost\nAa,Bb,0.9,1\nBb,Cc,0.8,2.5\nAa,Bb,0.5,3\n"
+SNDLIB = """?SNDlib native format; type: network; version: 1.0
+# a comment (with a bracket
+META (
+  granularity = 6month
+)
+NODES (
+  Aa ( 1.0 2.0 )
+  Bb ( 3.0 4.0 )
+  Cc
+)
+LINKS (
+  L1 ( Aa Bb ) 0.00 0.00 0.00 1.00 ( 155.00 156.00 )
+  L2 ( Bb Cc ) 0.00 0.00 0.00 2.50 ( )
+  L3 (Aa Bb) 0 0 0 3 (1 2 3 4)
+)
+DEMANDS (
+  D1 ( Aa Cc ) 1 195.00 UNLIMITED
+)
+ADMISSIBLE_PATHS (
+  D1 (
+    P1 ( L1 L2 )
+  )
+)
+"""
+GML = """Creator "an editor"
+graph [
+  comment "an edge [ in a
+  string"
+  node [ id 7 label "Aa" ]
+  node [ id 8 label "Bb" ]  # a 5" disk
+  node [ id 9 label "Cc" ]
+  edge [ source 7 target 8 reliability 9e-1 cost 1 ]
+  edge
+  [ source 8 target 9 reliability 0.8 cost 2.5 ]
+  edge [ source 7 target 8 reliability 0.5 cost "3" ]
+]
+"""
+RELIABILITIES = [0.9, 0.8, 0.5]
+EXPECTED = Network(
+    [("Aa", "Bb"), ("Bb", "Cc"), ("Aa", "Bb")], RELIABILITIES, None, costs=[1, 2.5, 3]
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(text, encoding="utf-8", **options):
+        path = tmp_path / "net"
+        path.write_bytes(text.encode(encoding))
+        return Network.read(path, **options)
+
+    return write_and_read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CSV,
+        GML,
+        GML.replace("graph [", "graph [ multigraph 1 directed 0"),
+        " ".join(GML.replace('# a 5" disk', "").split()),
+        "Aa Bb 0.9 1\n# a comment\nBb\tCc  0.8 2.5  # another\n#Aa Cc 1 1\nAa Bb 0.5 3",
+        "Aa;Bb;0,9;1\nBb;Cc;0,8;2,5\nAa;Bb;0,5;3",
+        "Links\n\nPrice (€);To;From;Availability (%)\n1;Bb;Aa;90\n2,5;Cc;Bb;80\n3;Bb;Aa;50%\n;;;",
+        "u,v,cost,failure_probability\nAa,Bb,1,0.1\nBb,Cc,2.5,0.2\n#Aa,Cc,1,1\nAa,Bb,3,0.5",
+        "Aa Bb {'p': 0.9, 'cost': 1}\nBb Cc {'p': 0.8, 'cost': 2.5}\nAa Bb {'p': 0.5, 'cost': 3}",
+    ],
+)
+def test_every_format_gives_the_same_network(read, text):
+    assert read(text) == EXPECTED
+
+
+@pytest.mark.parametrize("text", [CSV, SNDLIB, GML], ids=["csv", "sndlib", "gml"])
+def test_the_way_of_saving_changes_nothing(read, text):
+    assert read(text, reliability=RELIABILITIES) == EXPECTED
+    for encoding in ("utf-8-sig", "utf-16"):
+        saved = "\r\n" + text.replace("\n", " \r\n\r\n")
+        assert read(saved, encoding, reliability=RELIABILITIES) == EXPECTED
+    for recased in (text.upper(), text.lower()):
+        network = read(recased, terminals=["Aa", "Cc"], reliability=RELIABILITIES)
+        assert network.exact_unreliability() == pytest.approx(1 - 0.95 * 0.8)
+
+
+def test_options_replace_what_the_file_gives(read):
+    network = read(CSV, reliability=0.99, costs=1, terminals=["cc", "AA"])
+    assert network == Network(EXPECTED.edges, 0.99, ["Cc", "Aa"], costs=1)
+    assert read("1 2 350\n2 3 120", reliability=0.9).costs is None
+    with pytest.raises(ValueError, match=r"terminals must be among.*got 'Dd'"):
+        read(CSV, terminals=["Aa", "Dd"])
+
+
+def test_numbered_nodes_are_integers_and_may_be_asked_for_as_text(read):
+    network = read("1 2\n2 10\n", reliability=0.9, terminals=["10", np.int64(1)])
+    assert (network.edges, network.terminals) == (((1, 2), (2, 10)), (10, 1))
+    assert read("01 1\n1 2\n", reliability=0.9).nodes == ("01", "1", "2")
+
+
+def test_a_node_spelled_in_two_ways_is_one_node_with_a_warning(read):
+    with pytest.warns(UserWarning, match="line 3: 'BB' is read as the node 'Bb'"):
+        assert read(CSV.replace("Bb,Cc", "BB,Cc")) == EXPECTED
+
+
+def test_gml_nodes_go_by_label_or_by_id(read):
+    assert read(GML, terminals=[7, "cc"]).terminals == ("Aa", "Cc")
+    assert read(GML.replace('"Cc"', '"Aa"')).nodes == (7, 8, 9)
+    assert (
+        read(GML.replace("graph [", 'graph [ node [ id 1 label "Z" ]')).exact_unreliability() == 1
+    )
+
+
+@pytest.mark.parametrize("write", [nx.write_gml, nx.write_edgelist])
+def test_what_networkx_writes_reads_back(tmp_path, write):
+    graph = nx.relabel_nodes(nx.petersen_graph(), lambda node: node + 1)
+    nx.set_edge_attributes(graph, {edge: 1 / sum(edge) for edge in graph.edges}, "reliability")
+    write(graph, tmp_path / "net")
+    expected = Network(graph, "reliability", [1, 9]).exact_unreliability()
+    network = Network.read(tmp_path / "net", terminals=[1, 9])
+    assert network.exact_unreliability() == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "line 1: the file ends with no links"),
+        ("source,target\n", "line 1: the file ends with no links"),
+        ("<?xml version='1.0'?>", "line 1: this is XML"),
+        ("1 2\n2 3\n", "reliability must be given"),
+        (SNDLIB, "reliability must be given"),
+        (CSV + "Aa", "line 5: a link needs two nodes, got 'Aa'"),
+        (CSV + "Aa,Cc", "line 5: this link has no reliability"),
+        (CSV + "Aa,Cc,0.5", "line 5: this link has no cost"),
+        (CSV + "Aa,Cc,99,1", "line 5: reliability must be from 0 to 1.*got 99"),
+        (CSV + "Aa,Cc,nan,1", "line 5: reliability must be from 0 to 1"),
+        (CSV + "Aa,Cc,high,1", "line 5: reliability must be a number, got 'high'"),
+        (CSV + "Aa,Cc,1,-1", "line 5: cost must be finite and >= 0"),
+        ("u,v,p,q\n1,2,0.9,0.2", "line 2: reliability and unreliability must add up to 1"),
+        ("u,v,q\n1,2,1e-20", "line 2: unreliability must be 0 or at least 1e-13"),
+        ("1 2 0.9\n2 3 0.9\n3 4", "line 3: 2 cells, where other links have 3"),
+        ("1 2 0.9 1 5", "line 1: 5 cells"),
+        ("here,there\n1,2\n2,3", "line 1: 'here there' may be a title or an unknown header"),
+        ("x,y,weight\n1,2,0.5", "line 1: 'x y weight' may be a title"),
+        ("3 2\n1 2\n2 3", "line 1: '3 2' may be the numbers of nodes and links"),
+        ("s u\nu v\nv t", "line 3: 'v' is both a node and a heading"),
+        ("1 2 {}\n2 3 {'p': ", "line 2: expected two nodes and a dict"),
+        (SNDLIB[: SNDLIB.index("  L3")], "line 11: the file ends before the LINKS section"),
+        (SNDLIB[: SNDLIB.index("156.00")], "line 12: expected 'ID"),
+        (SNDLIB.replace("( Bb Cc )", "( Bb Dd )"), "line 13: node 'Dd' is not among the NODES"),
+        (SNDLIB.replace("  Cc\n", "  Aa\n"), "line 9: node 'Aa' is declared twice"),
+        (SNDLIB.replace("2.50", "much"), "line 13: cost must be a number"),
+        (GML[:-2], "line 11: not valid GML: expected ']', found the end of the file"),
+        (GML.replace("target 9", "target 5"), "line 9: .*this edge has undefined target 5"),
+        (GML.replace("id 9", "id 8"), "line 7: .*node id 8 is duplicated"),
+        (GML.replace("id 9", ""), "line 7: .*this node has no 'id'"),
+        (GML.replace("0.8", "8.0"), "line 9: reliability must be from 0 to 1"),
+        (GML.replace("graph [", "graph [\ndirected 1"), "line 3: the graph is directed"),
+        ("graph [\nnode 1 ]", "line 1: not valid GML"),
+        pytest.param("1 2\n" * 500_001, "at most 500,000 lines", id="too long"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(read, text, message):
+    with pytest.raises(ValueError, match=f"net[,:] .*{message}"):
+        read(text)
+
+
+def test_public_networks_have_their_known_unreliabilities(data_dir):
+    with open(data_dir / "network" / "exact_unreliability.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert rows
+    rng = np.random.default_rng(0)
+    for row in rows:
+        network = Network.read(
+            data_dir / "network" / row["file"],
+            terminals=None if row["terminals"] == "all" else row["terminals"].split(),
+            reliability=1 - float(row["q"]),
+        )
+        known = float(row["unreliability"])
+        assert network.exact_unreliability() == pytest.approx(known, rel=1e-9, abs=0), row
+        found = network.unreliability(seed=rng)
+        assert abs(found.estimate - known) < 4 * found.stderr < 0.3 * known, row
