@@ -4,6 +4,7 @@ import numpy as np
 
 from ceopt.search.strategies.adaptive import Adaptive
 from ceopt.search.strategies.base import Settings, Strategy
+from ceopt.search.strategies.discrete import Climbing, is_combinatorial
 from ceopt.search.strategies.textbook import Textbook
 from ceopt.spaces.layout import Layout, SpaceLayout
 from ceopt.spaces.support import Support
@@ -16,4 +17,6 @@ def strategy_for(
 ) -> Strategy:
     if not isinstance(layout, SpaceLayout):
         return Textbook.start(layout.joint([part.family for part in layout.parts]), settings)
+    if is_combinatorial(layout) and not settings.noisy:
+        return Climbing.start(layout, settings)
     return Adaptive.start(layout, settings, rng)

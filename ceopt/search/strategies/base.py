@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ceopt._types import Floats
+from ceopt._types import Array, Floats
 from ceopt.distributions import Distribution
 from ceopt.search.results import Results
 from ceopt.search.smoothing import Alpha
@@ -43,6 +43,13 @@ class Strategy(ABC):
     @abstractmethod
     def propose(self, n: int, rng: np.random.Generator) -> Floats:
         """Exactly ``n`` valid rows. The first are the likeliest to be handed out."""
+
+    def shortlists(self, n: int, rng: np.random.Generator) -> Array:
+        """For each of ``n`` candidates, valid rows in order of preference: shape (n, k, width).
+
+        It is used where no point may be repeated. The first new row of each list is handed out.
+        """
+        return self.propose(n, rng)[:, None]
 
     @abstractmethod
     def refit(self, results: Results, alpha: Alpha, rng: np.random.Generator) -> None:

@@ -1,0 +1,137 @@
+"""A cheap guess at what a move does to the cost and the constraints."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ceopt._saving import saveable
+from ceopt._types import Array, Floats
+from ceopt.search.results import Results
+
+_RATE = 0.5
+_MOST_CELLS = 2**20  # larger tables wrap around, so that cells share their effects
+_OUTLIER = 16  # times the typical difference
+_SLACK = 0.02  # in a constraint's unit, so that one that is met exactly does not look broken
+_PRECISION = 2**12
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The cells that each of ``n`` points has gained (sign 1) or lost (-1) against another."""
+
+    n: int
+    owners: Array
+    cells: Array
+    signs: Floats
+
+    @classmethod
+    def between(cls, before: Array, after: Array, first_cells: Array) -> Self:
+        """From two matrices of traits, and the cell of each trait's value 0."""
+        changed = np.flatnonzero(before != after)
+        owners, traits = np.divmod(changed, before.shape[1])
+        cells = first_cells[traits] + np.stack([after.take(changed), before.take(changed)])
+        signs = np.repeat([1.0, -1.0], len(changed))
+        return cls(len(before), np.tile(owners, 2), cells.ravel() % _MOST_CELLS, signs)
+
+    def net(self) -> Self:
+        """Without the cells that are both gained and lost."""
+        keys, index = np.unique(self.owners * _MOST_CELLS + self.cells, return_inverse=True)
+        signs = np.bincount(index, self.signs, len(keys))
+        owners, cells = np.divmod(keys[signs != 0], _MOST_CELLS)
+        return type(self)(self.n, owners, cells, signs[signs != 0])
+
+
+@saveable("discrete.AdditiveModel")
+@dataclass(eq=False)
+class AdditiveModel:
+    """One effect for each cell: a value of an entry, or a link of a tour.
+
+    It is fitted to the differences between nearby points by Kaczmarz's projections, so it follows
+    the search, and on an additive objective it becomes exact. Column 0 is the cost, and the others
+    are the constraints.
+    """
+
+    effects: Floats  # (cells, outputs)
+    units: Floats  # of each output: its first difference, or 0 until there is one
+
+    @classmethod
+    def start(cls, n_cells: int) -> Self:
+        return cls(np.zeros((min(n_cells, _MOST_CELLS), 1)), np.zeros(1))
+
+    def predict(self, changes: Changes) -> Floats:
+        """The difference in each output, in its unit."""
+        terms = self.effects.take(changes.cells, axis=0) * changes.signs[:, None]
+        return _sum_by(changes.owners, terms, changes.n)
+
+    def order(self, changes: Changes, constraints: Floats) -> Array:
+        """For each origin, its equally many moves from the most promising to the least."""
+        n = len(constraints)
+        predicted = self.predict(changes).reshape(n, -1, len(self.units))
+        if constraints.shape[1] != len(self.units) - 1 or not constraints.size:
+            return np.argsort(predicted[..., 0], axis=1, kind="stable")
+        values = np.nan_to_num(self._in_units(constraints, self.units[1:]), posinf=0, neginf=0)
+        violations = np.maximum(values[:, None] + predicted[..., 1:] - _SLACK, 0).sum(axis=2)
+        return np.lexsort((predicted[..., 0], violations), axis=1)
+
+    def favourite(self, first_cells: Array, n_values: Array) -> Array:
+        """For each entry, the value with the lowest cost, or -1 if that is not one value."""
+        values = np.arange(n_values.max())
+        costs = self.effects[:, 0].take(first_cells + values[:, None], mode="wrap")
+        costs[values[:, None] >= n_values] = np.inf
+        is_lowest = costs == costs.min(axis=0)
+        return np.where(is_lowest.sum(axis=0) == 1, is_lowest.argmax(axis=0), -1)
+
+    def learn(self, changes: Changes, before: Results, after: Results, alpha: float) -> None:
+        differences = self._differences(before, after)
+        changes = changes.net()
+        predicted = self.predict(changes)
+        known = np.isfinite(differences)
+        typical = _typical(np.where(known, differences, 0.0))
+        # Effects learned where the differences were far larger would drown all that comes later.
+        is_stale = (_typical(predicted) > _OUTLIER * typical) & (typical > 0)
+        self.effects[:, is_stale] /= _OUTLIER
+        predicted[:, is_stale] /= _OUTLIER
+        limit = np.where(typical > 0, _OUTLIER * typical, np.inf)
+        errors = np.where(known, np.clip(differences, -limit, limit) - predicted, 0.0)
+        sizes = np.bincount(changes.owners, minlength=changes.n)[changes.owners]
+        cells, index = np.unique(changes.cells, return_inverse=True)
+        steps = _sum_by(
+            index, errors[changes.owners] * (changes.signs / sizes)[:, None], len(cells)
+        )
+        # The projections are made all at once, so those that meet in a cell must not overshoot.
+        self.effects[cells] += alpha * steps * np.minimum(_RATE, 1 / np.bincount(index))[:, None]
+
+    def _differences(self, before: Results, after: Results) -> Floats:
+        """In units, and not finite where either side failed."""
+        old, new = (np.column_stack([side.costs, side.constraints]) for side in (before, after))
+        if (extra := new.shape[1] - len(self.units)) > 0:
+            self.effects = np.pad(self.effects, ((0, 0), (0, extra)))
+            self.units = np.pad(self.units, (0, extra))
+        with np.errstate(invalid="ignore", over="ignore"):
+            differences = np.where((before.failed | after.failed)[:, None], np.nan, new - old)
+        if not self.units.all():
+            first = _typical(np.where(np.isfinite(differences), differences, 0.0))
+            self.units = np.where(self.units > 0, self.units, first)
+        return self._in_units(differences, self.units)
+
+    @staticmethod
+    def _in_units(values: Floats, units: Floats) -> Floats:
+        """Rounded, so that the rounding errors of other units do not change the run."""
+        with np.errstate(over="ignore"):
+            scaled = np.clip(values / np.where(units > 0, units, 1.0), -1e100, 1e100)
+        fractions, exponents = np.frexp(np.where(np.isfinite(values), scaled, np.nan))
+        return np.asarray(np.ldexp(np.round(fractions * _PRECISION) / _PRECISION, exponents))
+
+
+def _typical(values: Floats) -> Floats:
+    """For each column, the median size of what is not zero."""
+    sizes = np.sort(np.abs(values), axis=0)
+    middle = len(sizes) - 1 - np.count_nonzero(sizes, axis=0) // 2
+    return np.asarray(sizes[middle, np.arange(sizes.shape[1])])
+
+
+def _sum_by(groups: Array, terms: Floats, n: int) -> Floats:
+    width = terms.shape[1]
+    cells = groups if width == 1 else (groups[:, None] * width + np.arange(width)).ravel()
+    return np.bincount(cells, terms.ravel(), n * width).astype(np.float64).reshape(n, width)

@@ -1,0 +1,68 @@
+"""How often each move is used: a distribution over moves, refitted to the ones that succeed."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from ceopt._saving import saveable
+from ceopt._types import Array, Floats
+
+_MARGIN = 0.15  # the share that stays with the first weights
+_MEMORY = 3000  # results, at most
+_FIRST_SUCCESSES, _FIRST_TRIALS = 0.5, 2.0
+_REMEMBERED = 2048  # proposals from before the latest refit, whose results may come late
+
+
+@saveable("discrete.MoveWeights")
+@dataclass(eq=False)
+class MoveWeights:
+    """Probability matching: a move's weight is its first weight times its recent success rate."""
+
+    successes: Floats
+    trials: Floats
+    keys: Array  # of recent proposals
+    moves: Array  # that made them
+
+    @classmethod
+    def start(cls, n_moves: int) -> Self:
+        return cls(
+            np.zeros(n_moves), np.zeros(n_moves), np.empty(0, np.int64), np.empty(0, np.int32)
+        )
+
+    def draw(self, first_weights: Floats, n: int, rng: np.random.Generator) -> Array:
+        rates = (self.successes + _FIRST_SUCCESSES) / (self.trials + _FIRST_TRIALS)
+        fitted = first_weights * rates
+        shares = (
+            1 - _MARGIN
+        ) * fitted / fitted.sum() + _MARGIN * first_weights / first_weights.sum()
+        bounds = np.cumsum(shares)
+        return np.searchsorted(bounds, rng.random(n) * bounds[-1], side="right")
+
+    def note_proposed(self, traits: Array, moves: Array) -> None:
+        most = _REMEMBERED + 4 * max(len(traits), _REMEMBERED)
+        self.keys = np.concatenate([_keys(traits), self.keys])[:most]
+        self.moves = np.concatenate([moves.astype(np.int32), self.moves])[:most]
+
+    def learn(self, traits: Array, rewards: Floats, evaluations: int, alpha: float) -> None:
+        """Credit the moves behind these results. Points from elsewhere credit none."""
+        keys, moves = self.keys, self.moves
+        self.keys, self.moves = keys[:_REMEMBERED], moves[:_REMEMBERED]
+        latest = dict(zip(keys[::-1].tolist(), moves[::-1].tolist(), strict=True))
+        made_by = np.array([latest.get(key, -1) for key in _keys(traits).tolist()])
+        own, n_moves = (made_by >= 0) & ~np.isnan(rewards), len(self.trials)
+        kept = np.exp(-alpha * len(traits) / min(_MEMORY, 50 + evaluations / 2))
+        successes = np.bincount(made_by[own], rewards[own], n_moves)
+        self.successes = kept * self.successes + alpha * successes
+        self.trials = kept * self.trials + alpha * np.bincount(made_by[own], minlength=n_moves)
+
+
+def _keys(traits: Array) -> Array:
+    """A hash that is far quicker than the supply's. A clash only credits the wrong move."""
+    return np.asarray(traits @ _factors(traits.shape[1]))
+
+
+@cache
+def _factors(width: int) -> Array:
+    return np.random.PCG64(0).random_raw(width).view(np.int64)  # type: ignore[no-any-return]

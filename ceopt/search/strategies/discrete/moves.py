@@ -1,0 +1,261 @@
+"""Ways to resample part of a point. Each takes a matrix of points, which it may overwrite."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceopt._types import Array, Floats, Mask
+from ceopt.distributions.bernoulli import affordable
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a move may draw on."""
+
+    rng: np.random.Generator
+    n_values: Array  # for each column
+    donors: Array  # for each point, another one to take a part from
+    favourite: Callable[[], Array]  # for each column, the value that the model likes best, or -1
+
+
+# Choices
+
+
+def redraw(points: Array, context: Context) -> Array:
+    """Give one entry another value."""
+    return _redraw_at(points, np.arange(len(points)), context)
+
+
+def redraw_several(points: Array, context: Context) -> Array:
+    """Redraw a heavy-tailed number of entries, as in the fast GA of Doerr et al."""
+    counts = _heavy_tailed(points.shape[1] // 2, len(points), context.rng)
+    return _redraw_at(points, np.repeat(np.arange(len(points)), counts), context)
+
+
+def follow_model(points: Array, context: Context) -> Array:
+    """Give some entries the value that the model likes best, which joins separate finds."""
+    favourite = context.favourite()
+    chosen = _some_of((points != favourite) & (favourite >= 0), 2.0, context.rng)
+    return np.where(chosen, favourite.astype(points.dtype), points)
+
+
+def exchange(points: Array, context: Context) -> Array:
+    """Swap two entries that differ, which keeps the count of each value."""
+    each, first = np.arange(len(points)), context.rng.integers(points.shape[1], size=len(points))
+    second = _one_of(points != points[each, first, None], context.rng)
+    return _swap_at(points, first, second)
+
+
+def exchange_and_redraw(points: Array, context: Context) -> Array:
+    return redraw(exchange(points, context), context)
+
+
+def mix(points: Array, context: Context) -> Array:
+    """Take each entry from the point or its donor."""
+    return np.where(context.rng.integers(2, size=points.shape, dtype=bool), context.donors, points)
+
+
+def mix_few(points: Array, context: Context) -> Array:
+    return np.where(_some_of(points != context.donors, 0.5, context.rng), context.donors, points)
+
+
+def copy_stretch(points: Array, context: Context) -> Array:
+    return np.where(_within(*_stretch(points, context.rng), points), context.donors, points)
+
+
+def afford(
+    points: Array, before: Array, costs: Floats, budget: float, rng: np.random.Generator
+) -> Array:
+    """Drop purchases at random until each point is within the budget, the new ones last."""
+    over = np.flatnonzero(~affordable(points, costs, budget))
+    order = np.argsort(before[over] + rng.random((len(over), len(costs))), axis=1)
+    wanted = _gather(points[over], order) * (costs[order] <= budget)
+    points[over[:, None], order] = wanted * (np.cumsum(wanted * costs[order], axis=1) <= budget)
+    return points
+
+
+# Orders
+
+
+def swap(points: Array, context: Context) -> Array:
+    return _swap_at(points, *_two_places(points, context.rng))
+
+
+def swap_three(points: Array, context: Context) -> Array:
+    first, second = _two_places(points, context.rng)
+    third = context.rng.integers(points.shape[1], size=len(points))
+    return _swap_at(_swap_at(points, first, second), first, third)
+
+
+def shift(points: Array, context: Context) -> Array:
+    """Take one entry out and put it in elsewhere, so that those between move along."""
+    start, last = np.sort(_two_places(points, context.rng), axis=0)
+    middle = np.where(context.rng.random(len(points)) < 0.5, start + 1, last)
+    return _swap_adjacent(points, start, middle, last + 1)
+
+
+def reverse(points: Array, context: Context) -> Array:
+    """Reverse a stretch; in a tour, a 2-opt move."""
+    start, last = np.sort(_two_places(points, context.rng), axis=0)
+    return _reverse(points, start, last + 1)
+
+
+def copy_places(points: Array, context: Context) -> Array:
+    """Put some items where the donor has them; the others keep their places if they can."""
+    chosen = _some_of(points != context.donors, 1.0, context.rng)
+    is_copied = _gather(_gather(chosen, _places(context.donors)), points)
+    displaced = points[chosen & ~is_copied]
+    points[is_copied & ~chosen] = displaced
+    return np.where(chosen, context.donors, points)
+
+
+def copy_order(points: Array, context: Context) -> Array:
+    """Sort a stretch into the order that its items have in the donor."""
+    inside = _within(*_stretch(points, context.rng), points)
+    is_inside = _gather(_gather(inside, _places(points)), context.donors)
+    points[inside] = context.donors[is_inside]
+    return points
+
+
+# Tours. Each has been rotated at random, so a move may work from its first city.
+
+
+def rotate(tours: Array, rng: np.random.Generator) -> Array:
+    return _from_place(tours, rng.integers(tours.shape[1], size=len(tours)))
+
+
+def move_stretch(tours: Array, context: Context) -> Array:
+    """Move up to three cities elsewhere, either way round: an Or-opt move."""
+    n, size = tours.shape
+    middle = context.rng.integers(1, min(3, size - 2) + 1, n)
+    tours = _reverse(tours, 0 * middle, middle * context.rng.integers(2, size=n))
+    return _swap_adjacent(tours, 0 * middle, middle, context.rng.integers(middle + 1, size))
+
+
+def swap_stretches(tours: Array, context: Context) -> Array:
+    """Swap two stretches that follow each other: the 3-opt move that reverses nothing."""
+    middle, end = np.sort(_two_places(tours[:, 1:], context.rng), axis=0) + 1
+    return _swap_adjacent(tours, 0 * middle, middle, end)
+
+
+def link_by_reversal(tours: Array, context: Context) -> Array:
+    """Bring in one link of the donor by a reversal, as in Tao and Michalewicz's inver-over."""
+    tours, following = _from_new_link(tours, context)
+    linked, start = following[:, 0], context.rng.integers(2, size=len(tours))
+    return _reverse(tours, start, linked + start)
+
+
+def link_by_swap(tours: Array, context: Context) -> Array:
+    """Bring in one link of the donor, and a second if it fits, by swapping two stretches."""
+    tours, following = _from_new_link(tours, context)
+    middle = np.maximum(following[:, 0], 1)
+    end = following[np.arange(len(tours)), middle - 1]
+    end = np.where(end > middle, end, context.rng.integers(middle, tours.shape[1]) + 1)
+    return _swap_adjacent(tours, np.ones_like(middle), middle, end)
+
+
+def copy_path(tours: Array, context: Context) -> Array:
+    """Follow the donor for a while, and then visit the other cities in the tour's own order."""
+    n, size = tours.shape
+    donors = _from_place(context.donors, np.argmax(context.donors == tours[:, :1], axis=1))
+    donors = _reverse(donors, np.ones(n, int), size * context.rng.integers(2, size=n))
+    lengths = _heavy_tailed(size, n, context.rng)[:, None]
+    donors[np.arange(size) >= lengths] = tours[_gather(_places(donors), tours) >= lengths]
+    return donors
+
+
+def _from_new_link(tours: Array, context: Context) -> tuple[Array, Array]:
+    """The tours from a city that the donor leaves otherwise, and where it goes from each place."""
+    size = tours.shape[1]
+    next_cities = _gather(np.roll(context.donors, -1, axis=1), _places(context.donors))
+    following = _gather(_places(tours), _gather(next_cities, tours))
+    steps = (following - np.arange(size)) % size
+    start = _one_of((steps != 1) & (steps != size - 1), context.rng)
+    return _from_place(tours, start), (_from_place(following, start) - start[:, None]) % size
+
+
+# Shared
+
+
+def _heavy_tailed(most: int, n: int, rng: np.random.Generator) -> Array:
+    """Counts from 2 to ``most``, with every doubling as likely as the next."""
+    return np.asarray(2 * ((max(most, 2) + 1) / 2) ** rng.random(n)).astype(np.intp)
+
+
+def _one_of(allowed: Mask, rng: np.random.Generator) -> Array:
+    """A random allowed column of each row, or 0 if there is none."""
+    counts = np.count_nonzero(allowed, axis=1)
+    picked = np.cumsum(counts) - counts + rng.integers(np.maximum(counts, 1))
+    return np.where(counts, np.append(np.flatnonzero(allowed), 0)[picked] % allowed.shape[1], 0)
+
+
+def _some_of(allowed: Mask, most: float, rng: np.random.Generator) -> Mask:
+    """A heavy-tailed number of each row's allowed entries: from about 2 to the share ``most``."""
+    counts = np.count_nonzero(allowed, axis=1)
+    least = np.minimum(2 / np.maximum(counts, 1), most)
+    shares = least * (most / least) ** rng.random(len(allowed))
+    chosen = np.zeros_like(allowed)
+    chosen[allowed] = rng.random(counts.sum()) < np.repeat(shares, counts)
+    return chosen
+
+
+def _two_places(points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    n, size = points.shape
+    first = rng.integers(size, size=n)
+    return first, (first + rng.integers(1, size, n)) % size
+
+
+def _stretch(points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    lengths = _heavy_tailed(points.shape[1], len(points), rng)
+    start = rng.integers(points.shape[1] - lengths + 1)
+    return start, start + lengths
+
+
+def _within(start: Array, end: Array, points: Array) -> Mask:
+    places = np.arange(points.shape[1])
+    return np.asarray((places >= start[:, None]) & (places < end[:, None]))
+
+
+def _gather(table: Array, columns: Array) -> Array:
+    """``np.take_along_axis`` on the last axis, but several times faster."""
+    return np.asarray(table.take(columns + table.shape[1] * np.arange(len(table))[:, None]))
+
+
+def _places(orders: Array) -> Array:
+    """Where each item stands."""
+    places = np.empty(orders.shape, np.intp)
+    places[np.arange(len(orders))[:, None], orders] = np.arange(orders.shape[1])
+    return places
+
+
+def _from_place(tours: Array, start: Array) -> Array:
+    return _gather(np.hstack([tours, tours]), start[:, None] + np.arange(tours.shape[1]))
+
+
+def _redraw_at(points: Array, owners: Array, context: Context) -> Array:
+    columns = context.rng.integers(points.shape[1], size=len(owners))
+    n_values = context.n_values[columns]
+    offsets = 1 + (context.rng.random(len(owners)) * (n_values - 1)).astype(np.intp)
+    points[owners, columns] = (points[owners, columns] + offsets) % n_values
+    return points
+
+
+def _swap_at(points: Array, first: Array, second: Array) -> Array:
+    each = np.arange(len(points))
+    points[each, first], points[each, second] = points[each, second], points[each, first]
+    return points
+
+
+def _reverse(points: Array, start: Array, end: Array) -> Array:
+    places = np.arange(points.shape[1])
+    mirrored = (start + end - 1)[:, None] - places
+    return _gather(points, np.where(_within(start, end, points), mirrored, places))
+
+
+def _swap_adjacent(points: Array, start: Array, middle: Array, end: Array) -> Array:
+    """Swap the stretch from ``start`` to ``middle`` with that from ``middle`` to ``end``."""
+    split = start + end - middle
+    forward = _within(start, split, points) * (middle - start)[:, None]
+    back = _within(split, end, points) * (end - middle)[:, None]
+    return _gather(points, np.arange(points.shape[1]) + forward - back)
