@@ -45,8 +45,11 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> st
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, got {show(path)}")
     with open(path, "rb") as file:
-        data = file.read(max_bytes + 1)
-    name = os.fspath(path)
+        return decode_text(file.read(max_bytes + 1), os.fspath(path), max_bytes)
+
+
+def decode_text(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
+    """`read_text` for bytes that came some other way. Errors call them ``name``."""
     if len(data) > max_bytes:
         raise ValueError(f"{name}: the file is larger than the limit of {max_bytes:,} bytes")
     for signature, what in _PACKED.items():
@@ -96,5 +99,5 @@ def _warn_of_guess(name: str, text: str) -> None:
         f"{name}, line {number}: not UTF-8, so read as Windows-1252: {show(line)}. "
         "If that is wrong, save the file as UTF-8.",
         UnicodeWarning,
-        stacklevel=3,
+        stacklevel=4,
     )

@@ -1,0 +1,126 @@
+"""The commands and their options."""
+
+import argparse
+import math
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ceopt.cli import runs, solving
+from ceopt.cli.output import Exit, say
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"error: {message} (see {self.prog} --help)")
+        self.exit(Exit.USAGE)
+
+
+def parse(argv: list[str]) -> dict[str, Any]:
+    """The function to call, as ``command``, and its arguments."""
+    parser, program = _parser(), []
+    if argv[:1] == ["run"] and "--" in argv:
+        argv, program = argv[: argv.index("--")], argv[argv.index("--") + 1 :]
+    if argv == ["--version"]:
+        print("ceopt", version("ceopt"))
+        parser.exit()
+    options, unknown = parser.parse_known_args(argv)
+    if options.command is runs.run:
+        options.program = program
+        if not program:
+            parser.error("the program must follow --, as in: ceopt run RUN -- ./simulate {x}")
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    return vars(options)
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="ceopt",
+        description="Optimize a simulator in any language by the cross-entropy method.",
+        epilog="ceopt --version shows the version.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Callable[..., Exit], file: str, **more: Any) -> Callable[..., Any]:
+        summary = function.__doc__
+        own = commands.add_parser(function.__name__, help=summary, description=summary, **more)
+        own.set_defaults(command=function)
+        own.add_argument("path", type=Path, metavar=file, help=_FILES[file])
+        return lambda *flags, **settings: own.add_argument(*flags, **_SHARED.get(flags, settings))
+
+    add = command(runs.init, "RUN")
+    add("description", type=Path, metavar="TOML", help="the space and the options")
+
+    add = command(runs.ask, "RUN")
+    add("-n", type=_whole(1), help="how many candidates (default: a generation)")
+    add("--pending", action="store_true", help="write those that have no score yet, not new ones")
+    add("-o", "--output", type=Path, metavar="FILE", help="write here; a .json file gets JSON")
+    add("--decimal-comma", action="store_true", help="CSV with semicolons and decimal commas")
+    add("--max-evals")
+    add("--json")
+
+    add = command(runs.tell, "RUN")
+    add("sheet", metavar="SHEET", help="CSV or JSON with id and score, or - for standard input")
+
+    add = command(runs.status, "RUN")
+    add("--json")
+
+    add = command(runs.run, "RUN", usage="%(prog)s RUN [options] -- PROGRAM [ARGUMENT ...]")
+    add("-j", "--jobs", dest="n_jobs", type=_whole(1), default=1, metavar="N", help="run N at once")
+    add("--timeout", type=_positive, metavar="SECONDS", help="then kill it and count a failure")
+    add("--keep-going", action="store_true", help="count a crash as a failure and carry on")
+    add("--max-evals")
+    add("--json")
+
+    add = command(solving.solve, "FILE")
+    add("--instance", metavar="NAME", help="in a file of several: its name, or position from 0")
+    add("--format", metavar="NAME", help="needed only when the content fits more than one")
+    add("--seed")
+    add("--max-evals")
+    add("--json")
+
+    add = command(solving.reliability, "FILE")
+    add("--terminals", nargs="+", metavar="NODE", help="what must stay connected (default: all)")
+    add("--reliability", dest="chance", type=float, metavar="P", help="that of every link")
+    add("--samples", type=_whole(2), metavar="N", help=f"default: {solving.SAMPLES:,}")
+    add("--exact", action="store_true", help="compute it exactly, for a small network")
+    add("--budget", type=_positive, metavar="COST", help="choose the links to buy for this much")
+    add("--seed")
+    add("--max-evals")
+    add("--json")
+    return parser
+
+
+def _whole(minimum: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        value = int(text) if text.isdecimal() else _number(text)
+        if not (value >= minimum and value % 1 == 0):
+            raise argparse.ArgumentTypeError(
+                f"must be a whole number of at least {minimum}, got {text!r}"
+            )
+        return int(value)
+
+    return convert
+
+
+def _positive(text: str) -> float:
+    if not 0 < _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number, got {text!r}")
+    return float(text)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+_FILES = {"RUN": "the file that holds the run", "FILE": "the file to read"}
+_SHARED: dict[tuple[str, ...], dict[str, Any]] = {
+    ("--json",): {"dest": "as_json", "action": "store_true", "help": "write JSON"},
+    ("--seed",): {"type": _whole(0), "metavar": "N", "help": "for a repeatable result"},
+    ("--max-evals",): {"type": _whole(1), "metavar": "N", "help": "the budget of the whole run"},
+}

@@ -1,0 +1,169 @@
+"""The commands that work on a run's file: init, ask, tell, status and run."""
+
+import errno
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from ceopt._saving import replacing
+from ceopt._text import MAX_BYTES, decode_text, read_text
+from ceopt.cli import sheets
+from ceopt.cli.description import read_description
+from ceopt.cli.output import Exit, exit_for, report, say
+from ceopt.cli.program import Program
+from ceopt.cli.scores import read_scores
+from ceopt.run.checkpoint import SavedJobs
+from ceopt.run.journal import Journal, locked_journal
+from ceopt.run.loop import Loop
+from ceopt.run.workers import ExecutorWorkers, Workers
+
+PATIENCE_SECONDS = 30.0  # how long a command waits for others on the same run
+
+
+def init(path: Path, description: Path) -> Exit:
+    """start a run from a TOML description of its space"""
+    optimizer, stream, constraints = read_description(description)
+    with locked_journal(path, PATIENCE_SECONDS) as journal:
+        if path.exists():
+            raise FileExistsError(errno.EEXIST, "Exists already; choose another name", str(path))
+        # Sheets' scores are kept by id, to tell a repeated sheet from one that was changed.
+        notes = {"constraints": constraints, "told": {}}
+        SavedJobs(optimizer, stream, path, notes).write_to(journal)
+    return Exit.OK
+
+
+def ask(
+    path: Path,
+    n: int | None,
+    pending: bool,
+    output: Path | None,
+    decimal_comma: bool,
+    max_evals: int | None,
+    as_json: bool,
+) -> Exit:
+    """write candidates to evaluate, as CSV or JSON"""
+    as_json = as_json or (output is not None and output.suffix.lower() == ".json")
+    if as_json and decimal_comma:
+        raise ValueError("--decimal-comma must be left out for JSON")
+    with _opened(path, max_evals) as (jobs, journal):
+        if output is not None:
+            _check_may_replace(output, jobs)
+        jobs.tell()
+        sheets.check_size(n or 1, jobs.optimizer._layout.width)
+        ids = jobs.unscored[:n] if pending else jobs.ask(n)
+        if not ids:
+            jobs.write_to(journal)
+            say(f"{jobs.optimizer.result.message}; {len(jobs.unscored)} pending")
+            return Exit.NOTHING
+        blanks = dict.fromkeys(["score", *jobs.notes["constraints"]])
+        records = [x | blanks for x in sheets.records_of(jobs.task(ids), bool(jobs.stream))]
+        text = sheets.as_json(records) if as_json else sheets.as_csv(records, decimal_comma)
+        # The run is saved before the sheet appears, so that no id is ever handed out twice.
+        if output is None:
+            jobs.write_to(journal)
+        else:
+            with replacing(output) as file:
+                # Excel needs the mark to see UTF-8, and other programs are better off without.
+                file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+                file.flush()
+                jobs.write_to(journal)
+    if output is None:
+        sys.stdout.buffer.write(text.encode())
+    return Exit.OK
+
+
+def tell(path: Path, sheet: str) -> Exit:
+    """read scores back by id"""
+    name = "standard input" if sheet == "-" else sheet
+    text = (
+        decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), name)
+        if sheet == "-"
+        else read_text(sheet)
+    )
+    with _opened(path) as (jobs, journal):
+        scores, repeated = read_scores(text, name, jobs)
+        if scores:
+            jobs.record(scores)
+            jobs.tell()
+            jobs.notes["told"] |= {score.id: tuple(score) for score in scores}
+            jobs.write_to(journal)
+    print(f"{len(scores)} told, {repeated} told before, {len(jobs.unscored)} pending")
+    return Exit.OK
+
+
+def status(path: Path, as_json: bool) -> Exit:
+    """show the best so far and what is pending"""
+    jobs = SavedJobs.read(path, None)
+    jobs.tell()
+    done = jobs.optimizer.done
+    report({**vars(jobs.optimizer.result), "done": done, "pending": jobs.unscored}, as_json)
+    return Exit.OK
+
+
+def run(
+    path: Path,
+    program: list[str],
+    n_jobs: int,
+    timeout: float | None,
+    keep_going: bool,
+    max_evals: int | None,
+    as_json: bool,
+) -> Exit:
+    """start a program for each candidate until the run is done"""
+    with _opened(path, max_evals) as (jobs, journal), ThreadPoolExecutor(n_jobs) as pool:
+        evaluate = Program(program, jobs.notes["constraints"], timeout, keep_going)
+        workers = Workers(evaluate) if n_jobs == 1 else ExecutorWorkers(evaluate, pool, n_jobs, ())
+        jobs.write_to(journal)
+        try:
+            with _signals_as_ctrl_c():
+                result = Loop(jobs, workers, say).run()
+        finally:
+            evaluate.stop()
+    report(vars(result), as_json)
+    return exit_for(result)
+
+
+@contextmanager
+def _opened(path: Path, max_evals: int | None = None) -> Iterator[tuple[SavedJobs, Journal]]:
+    """The run, for this command alone. Its file changes only once ``write_to`` is called."""
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, "No such run; ceopt init starts one", str(path))
+    with locked_journal(path, PATIENCE_SECONDS) as journal:
+        jobs = SavedJobs.read(path, journal)
+        if "told" not in jobs.notes:
+            raise ValueError(
+                f"{path} is a checkpoint of minimize or maximize, which must resume it"
+            )
+        jobs.optimizer._set_limits(max_evals, None, None)
+        yield jobs, journal
+
+
+def _check_may_replace(output: Path, jobs: SavedJobs) -> None:
+    """Only an empty file, or a sheet of this run whose scores are all told, is written over."""
+    if not output.exists():
+        return
+    try:
+        if not output.is_file():
+            raise ValueError("it is not a file")
+        if (text := read_text(output)) and read_scores(text, os.fspath(output), jobs)[0]:
+            raise ValueError("it holds scores that have not been told")
+    except ValueError as error:
+        raise ValueError(f"{output} is not overwritten, since {error}") from None
+
+
+@contextmanager
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """A closed terminal or a scheduler's request to end must not leave programs running."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import pytest
+
+from ceopt import (
+    Binary,
+    Categorical,
+    CEOptimizer,
+    Integer,
+    Permutation,
+    Polytope,
+    Real,
+    Simplex,
+)
+from ceopt.cli.output import plain
+
+X = '[space]\nx = { type = "real", low = 0, high = 1 }\n'
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_description_gives_the_candidates_of_the_same_python_call(ceopt, encoding):
+    text = """
+        direction = "maximize"
+        seed = 3
+        [space]
+        "flow rate" = { type = "Real", low = 1e-5, high = 1, log = true }
+        n = { type = "integer", low = [0, 10], high = [5, 20] }
+        kind = { type = "categorical", choices = ["é", 2, true] }
+        buy = { type = "binary", size = 3, costs = [1, 2, 3], budget = 3 }
+        shares = { type = "simplex", size = 3 }
+        y = { type = "polytope", A = [[1, 1]], b = [1], low = 0 }
+        [space.order]
+        type = "permutation"
+        size = 4
+    """
+    Path("space.toml").write_text(text, encoding, newline="\r\n")
+    ceopt.ok("init", "run", "space.toml")
+    space = {
+        "flow rate": Real(1e-5, 1, log=True),
+        "n": Integer([0, 10], [5, 20]),
+        "kind": Categorical(["é", 2, True]),
+        "buy": Binary(3, costs=[1, 2, 3], budget=3),
+        "shares": Simplex(3),
+        "y": Polytope([[1, 1]], [1], low=0),
+        "order": Permutation(4),
+    }
+    expected = plain(CEOptimizer(space, direction="maximize", seed=3).ask())
+    assert [{name: x[name] for name in space} for x in ceopt.json("ask", "run")] == expected
+
+
+def test_x0_is_the_first_candidate(ceopt):
+    ceopt.init("x0 = { x = 0.25 }\n", X)
+    assert ceopt.ok("ask", "run", "-n", 1) == "id,x,score\n1,0.25,\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "a [space] table"),
+        ("[space\n", "line 1"),
+        ("max_eval = 3\n" + X, "did you mean 'max_evals'?"),
+        (X + "seed = 3", "options go above [space]"),
+        (X + "y = [0, 1]", "variable 'y': expected a table"),
+        ("direction = 'up'\n" + X, "direction must be one of"),
+        ("stream = true\n" + X, "stream must be one of"),
+        ("constraints = 2\n" + X, "constraints must be a list"),
+        ("constraints = ['x']\n" + X, "names must differ"),
+        ("population_size = 1e9\n" + X, "at most 2,000,000"),
+        (X.replace("x", "Score"), "names must differ"),
+        (X.replace("x", '"=x"'), "must start with a letter"),
+        (X.replace("real", "float"), "type must be one of"),
+        (X.replace("low", "lower"), "did you mean 'low'?"),
+        (X.replace("0", "2"), "variable 'x': low must be at most high"),
+        (X.replace("0", '"0"'), "low must hold real numbers"),
+        (X.replace("low = 0", "size = 1e12"), "size must be at most 10,000"),
+        ('[space.n]\ntype = "integer"\nlow = 0', "high must be given"),
+        ('[space.c]\ntype = "categorical"\nchoices = [[1], [2]]', "choices must be text"),
+    ],
+)
+def test_a_fault_is_named(ceopt, text, message):
+    Path("space.toml").write_text(text)
+    error = ceopt.refused("init", "run", "space.toml")
+    assert error.startswith("ceopt: error: space.toml: ")
+    assert message in error

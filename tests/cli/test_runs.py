@@ -1,0 +1,134 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ceopt import Categorical, Integer, Real, minimize
+from ceopt.cli import runs
+from ceopt.cli.output import plain
+from ceopt.run.journal import locked_journal
+
+SPACE = {
+    "x": Real(-5, 5, size=2),
+    "n": Integer(1, 9),
+    "kind": Categorical(["=1+1", "a b; $(c)", "größer"]),
+}
+
+
+def score(x):
+    return x["x"][0] ** 2 + x["n"]
+
+
+def test_a_loop_of_sheets_gives_the_result_of_minimize(ceopt):
+    ceopt.init()
+    sheet = Path("sheet.json")
+    while (asked := ceopt("ask", "run", "-o", sheet)).status == 0:
+        scored = [x | {"score": score(x)} for x in json.loads(sheet.read_text())]
+        sheet.write_text(json.dumps(scored[::-1]))
+        ceopt.ok("tell", "run", sheet)
+    assert asked == (3, "", "ceopt: budget of 60 evaluations spent; 0 pending\n")
+    expected = minimize(score, SPACE, max_evals=60, population_size=10, seed=0)
+    assert ceopt.json("status", "run") == plain(vars(expected)) | {"done": True, "pending": []}
+    assert [x["id"] for x in ceopt.json("ask", "run", "--max-evals", 62)] == [61, 62]
+
+
+@pytest.mark.parametrize(("options", "delimiter"), [([], ","), (["--decimal-comma"], ";")])
+def test_csv_holds_every_digit_and_no_formula(ceopt, options, delimiter):
+    ceopt.init()
+    ceopt.ok("ask", "run", "-n", 30, "-o", "sheet.csv", *options)
+    text = Path("sheet.csv").read_text("utf-8")
+    assert text.startswith("\ufeff")
+    rows = list(csv.DictReader(io.StringIO(text[1:]), delimiter=delimiter))
+    assert {row["kind"] for row in rows} == {"'=1+1", "a b; $(c)", "größer"}
+    exact = [x["x"][1] for x in ceopt.json("ask", "run", "--pending")]
+    assert [float(row["x[1]"].replace(",", ".")) for row in rows] == exact
+    Path("sheet.csv").write_text(text.replace(delimiter + "\n", delimiter + "1\n"), "utf-8")
+    assert ceopt.ok("tell", "run", "sheet.csv").startswith("30 told")
+
+
+@pytest.mark.parametrize(("stream", "n_seeds"), [("common", 1), ("independent", 10)])
+def test_a_stream_is_a_column_of_seeds(ceopt, stream, n_seeds):
+    ceopt.init(f'stream = "{stream}"\n')
+    assert len({x["seed"] for x in ceopt.json("ask", "run")}) == n_seeds
+
+
+def test_nothing_of_value_is_overwritten(ceopt):
+    ceopt.init()
+    ceopt.ok("ask", "run")
+    Path("sheet.csv").write_text("id,score\n1,5\n")
+    assert "have not been told" in ceopt.refused("ask", "run", "-o", "sheet.csv")
+    for other in "space.toml", "run", ".":
+        assert "not overwritten" in ceopt.refused("ask", "run", "-o", other)
+    assert "Exists already" in ceopt.refused("init", "run", "space.toml")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "COMMAND"),
+        (["ask", "lost"], "lost: No such run"),
+        (["status", "lost"], "lost: No such file"),
+        (["status", "space.toml"], "not a run saved by ceopt"),
+        (["tell", "run", "lost.csv"], "lost.csv: No such file"),
+        (["ask", "run", "-o", "lost/sheet.csv"], "No such file"),
+        (["ask", "run", "-n", "0"], "at least 1"),
+        (["ask", "run", "-n", "1e9"], "at most 2,000,000"),
+        (["ask", "run", "--json", "--decimal-comma"], "left out for JSON"),
+        (["ask", "run", "--fast"], "unrecognized"),
+        (["run", "run", "./simulate"], "must follow --"),
+        (["run", "run", "--timeout", "nan", "--", "true"], "positive"),
+    ],
+)
+def test_an_error_is_one_line(ceopt, arguments, message):
+    ceopt.init()
+    assert message in ceopt.refused(*arguments)
+
+
+def test_status_reads_a_checkpoint_of_minimize_while_it_runs(ceopt):
+    seen = []
+
+    def f(x):
+        seen.append(ceopt.json("status", "kept")["nfev"])
+        return x
+
+    result = minimize(f, Real(0, 1), checkpoint="kept", max_evals=5)
+    assert seen == [0, 1, 2, 3, 4]
+    assert f"      x: {result.x}\n" in ceopt.ok("status", "kept")
+    assert "checkpoint of minimize" in ceopt.refused("ask", "kept")
+
+
+def test_a_run_that_stays_in_use_is_reported(ceopt, monkeypatch):
+    ceopt.init()
+    monkeypatch.setattr(runs, "PATIENCE_SECONDS", 0.01)
+    with locked_journal(Path("run"), 0):
+        assert "In use" in ceopt.refused("ask", "run")
+
+
+WORKER = """
+import json, pathlib, sys
+from ceopt.cli import main
+
+sheet = pathlib.Path(sys.argv[1])
+while main(["ask", "run", "-n", "2", "-o", str(sheet)]) == 0:
+    scored = [x | {"score": x["id"]} for x in json.loads(sheet.read_text())]
+    sheet.write_text(json.dumps(scored))
+    assert main(["tell", "run", str(sheet)]) == 0
+    assert main(["status", "run"]) == 0
+"""
+
+
+def test_concurrent_calls_lose_nothing(ceopt):
+    ceopt.init()
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER, f"{k}.json"], stdout=subprocess.PIPE)
+        for k in range(4)
+    ]
+    printed = b"".join(worker.communicate(timeout=200)[0] for worker in workers)
+    assert [worker.returncode for worker in workers] == [0] * 4
+    assert printed.count(b"2 told, 0 told before") == 30
+    status = ceopt.json("status", "run")
+    assert (status["nfev"], status["pending"], status["fun"]) == (60, [], 1)

@@ -1,0 +1,98 @@
+import io
+import sys
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def asked(ceopt):
+    ceopt.init()
+    return ceopt.json("ask", "run", "-n", 4)
+
+
+def write(content):
+    Path("scores").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return "scores"
+
+
+CLEAN = "id,score\n1,2.5\n2,-1250.75\n3,failed\n4,\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        "id;score\n1;2,5\n2;-1.250,75\n3;FAILED\n4;\n",
+        "Night run,,\n\nNote, Score ,ID\n,,\nhot,NaN,3\n,-1250.75,2.0\n\n,2.5,1\ntotal,,\n",
+        CLEAN + "1,2.5\n2,\n",
+        '[{"id": 2, "score": -1250.75}, {"id": 1, "score": 2.5}, {"id": 3, "score": NaN}]',
+        '{"ID": "1", "Score": 2.5}\n{"id": 2, "score": -1.25075e3}\n'
+        '{"id": 3, "score": "failed"}\n{"id": 4, "score": null}',
+    ],
+)
+def test_every_form_of_a_sheet_gives_the_same_run(ceopt, asked, content):
+    assert ceopt.ok("tell", "run", write(content)) == "3 told, 0 told before, 1 pending\n"
+    status = ceopt.json("status", "run")
+    assert [status[key] for key in ("fun", "nfev", "nfail", "pending")] == [-1250.75, 3, 1, [4]]
+    assert status["x"].items() <= asked[1].items()
+
+
+def test_a_sheet_comes_from_standard_input(ceopt, asked, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
+    assert ceopt.ok("tell", "run", "-").startswith("3 told")
+
+
+def test_a_sheet_told_again_adds_only_what_is_new(ceopt, asked):
+    sheet = "id,score\n1,0.333333333333333315\n2,failed\n"
+    ceopt.ok("tell", "run", write(sheet))
+    saved = Path("run").read_bytes()
+    assert ceopt.ok("tell", "run", "scores") == "0 told, 2 told before, 2 pending\n"
+    assert Path("run").read_bytes() == saved
+    resaved = sheet.replace("33333315", "") + "3,-inf\n"
+    assert ceopt.ok("tell", "run", write(resaved)) == "1 told, 2 told before, 1 pending\n"
+    assert ceopt.json("status", "run")["fun"] == "-inf"
+    assert "cannot be changed" in ceopt.refused("tell", "run", write("id,score\n4,1\n1,0.3\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,score\n1,1\n5,2\n", "line 3: id must be one that was handed out (1 to 4), got '5'"),
+        ("id,score\n1,1\n2.5,2\n", "line 3: id must be"),
+        ("id,score\n1,1\n,2\n", "line 3: id must be"),
+        ("id,score\n1,1\n2,#DIV/0!\n", "line 3: score must be a number or"),
+        ("id,score\n1,1\n1,2\n", "line 3: id 1 is in the sheet twice"),
+        ("id,score\n1,1\n2,2,5\n", "decimal comma"),
+        ('id,score\n1,1\n2,"1,234"\n', "ambiguous"),
+        ("id,score,Score\n1,1,2\n", "could both be"),
+        ("id,result\n1,1\n", "expected a header"),
+        ("", "empty"),
+        (b"PK\x03\x04", "save it as CSV"),
+        ('[{"id": 1, "score": 1},\n{"id": 2', "line 2: not valid JSON"),
+        ('[{"id": 1, "score": 1}, {"id": 2}]', "entry 2: expected"),
+        ('[{"id": 1, "score": true}]', "entry 1: score must be a number"),
+        ('[{"id": 1, "score": 1, "x": [7.25, 0]}]', "another run"),
+    ],
+)
+def test_a_bad_sheet_changes_nothing(ceopt, asked, content, message):
+    assert message in ceopt.refused("tell", "run", write(content))
+
+
+def test_rounded_candidates_pass_and_those_of_another_id_do_not(ceopt, asked):
+    rows = [f"{x['x'][0]:.2f},{x['x'][1]:.4g},1" for x in asked]
+    swapped = f"id,x[0],x[1],score\n1,{rows[1]}\n2,{rows[0]}\n"
+    assert "line 2: x[" in ceopt.refused("tell", "run", write(swapped))
+    ceopt.ok("tell", "run", write(f"id,x[0],x[1],score\n1,{rows[0]}\n2,{rows[1]}\n"))
+
+
+def test_constraints_are_columns_that_a_score_needs(ceopt):
+    ceopt.init('constraints = ["stress", "mass"]\n')
+    assert ceopt.ok("ask", "run").splitlines()[0].endswith(",score,stress,mass")
+    for content in "id,score,stress\n1,1,0\n", "id,score,stress,mass\n1,1,0,\n":
+        assert "mass must be a number" in ceopt.refused("tell", "run", write(content))
+    ceopt.ok("tell", "run", write("id,score\n3,failed\n"))
+    ceopt.ok("tell", "run", write("Mass,id,score,Stress\n0.5,1,1,-1\n0,2,7,-1\n"))
+    assert ceopt.json("status", "run")["fun"] == 7
