@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceopt._checks import as_floats, as_vectors, check_count, check_seed, read_only, require
+from ceopt._checks import as_vectors, check_count, check_seed, read_only, require
 from ceopt._types import Array, Floats, Mask, Seed
 from ceopt.problems.base import Problem, finite_array
 from ceopt.spaces import Simplex
@@ -61,18 +61,18 @@ class BufferAllocation(Problem):
         self._size, self.space = count - 1, Simplex(count - 1)
         self._rule = f"be shares that sum to 1 or whole slots that sum to {self.n_slots}"
 
-    def __call__(self, candidates: ArrayLike, *, seeds: ArrayLike | None = None) -> Any:
+    def __call__(self, candidates: ArrayLike, seeds: Any = None) -> Any:
         """The throughput of each candidate in a simulation of its own.
 
-        ``seeds``, of shape (n,), fixes each simulation's random numbers: pass the optimizer's
+        ``seeds`` holds an int or a Generator for each candidate. Pass the optimizer's
         ``common_seeds`` to compare candidates on the same breakdowns.
         """
         if seeds is None:
             return super().__call__(candidates)
-        rows, is_single = self._checked(candidates)
-        if (shape := np.atleast_1d(as_floats("seeds", seeds)).shape) != (len(rows),):
-            raise ValueError(f"seeds must have shape ({len(rows)},), got {shape}")
-        scores = self._simulate(rows, [check_count("seeds", seed, 0) for seed in np.ravel(seeds)])
+        (rows, is_single), seeds = self._checked(candidates), np.atleast_1d(seeds)
+        if seeds.shape != (len(rows),):
+            raise ValueError(f"seeds must have shape ({len(rows)},), got {seeds.shape}")
+        scores = self._simulate(rows, [int(check_seed(seed).integers(2**63)) for seed in seeds])
         return float(scores[0]) if is_single else scores
 
     def __getstate__(self) -> dict[str, Any]:

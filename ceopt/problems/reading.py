@@ -2,17 +2,19 @@
 
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ceopt._checks import check_choice, show
 from ceopt._text import read_text
 from ceopt.problems._formats import dimacs, fasta, matrices, orlib, tsplib
 from ceopt.problems._formats.recognise import possible_formats
 from ceopt.problems._formats.source import FormatError
-from ceopt.problems.base import Problem
+from ceopt.problems.network.reading import parse_network
 
-_PARSERS: dict[str, Callable[[str], Problem | Mapping[str, Problem]]] = {
+_PARSERS: dict[str, Callable[[str], Any]] = {
     "cnf": dimacs.parse,
     "fasta": fasta.parse,
     "knapsack": orlib.parse,
@@ -23,7 +25,13 @@ _PARSERS: dict[str, Callable[[str], Problem | Mapping[str, Problem]]] = {
 
 
 def read(
-    path: str | os.PathLike[str], *, instance: int | str | None = None, format: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    instance: int | str | None = None,
+    format: str | None = None,
+    terminals: Iterable[Hashable] | None = None,
+    reliability: ArrayLike | None = None,
+    costs: ArrayLike | None = None,
 ) -> Any:
     """The problem in a file, recognised by its content.
 
@@ -32,35 +40,45 @@ def read(
     path : str or path
     instance : int or str, optional
         Which one, in a file of several: its position, from 0, or its name.
-    format : {"cnf", "fasta", "knapsack", "maxcut", "qaplib", "tsplib"}, optional
+    format : {"cnf", "fasta", "knapsack", "maxcut", "network", "qaplib", "tsplib"}, optional
         Needed only when the content fits more than one.
+    terminals, reliability, costs : optional
+        As in `Network.read`. With any of them the file is read as a network.
 
     Returns
     -------
-    Problem
+    Problem or Network
+        A network becomes a problem once it has a budget: see `Network.planning`.
 
     Raises
     ------
     ValueError
         If the file is truncated, inconsistent, ambiguous or past a limit.
     """
+    options = {"terminals": terminals, "reliability": reliability, "costs": costs}
     if format is not None:
-        check_choice("format", format, _PARSERS)
+        check_choice("format", format, sorted([*_PARSERS, "network"]))
+    if given := {option: value for option, value in options.items() if value is not None}:
+        if format not in (None, "network"):
+            raise ValueError(f"{min(given)} must be left out with format={format!r}")
+        format = "network"
     text, name = read_text(path), os.fspath(path)
-    formats = [format] if format else [f for f in possible_formats(text) if f in _PARSERS]
+    formats = [format] if format else possible_formats(text)
     if not formats:
-        raise ValueError(f"{name}: the file holds no problem in a known format")
-    return _pick(name, _parse(name, text, formats), instance)
+        raise ValueError(f"{name}: the file is empty, or holds only comments")
+    return _pick(name, _parse(name, text, formats, given), instance)
 
 
-def _parse(name: str, text: str, formats: list[str]) -> Mapping[str, Problem]:
+def _parse(name: str, text: str, formats: list[str], options: dict[str, Any]) -> Mapping[str, Any]:
     """The instances in the one format that fits; if none does, the fault in the likeliest."""
+    parsers = _PARSERS | {"network": lambda text: parse_network(text, name, **options)}
     found, faults = {}, []
     for format in formats:
         try:
-            found[format] = _PARSERS[format](text)
-        except FormatError as fault:
-            faults.append(f"{name}, {fault} (read as {format})")
+            found[format] = parsers[format](text)
+        except ValueError as fault:
+            where = f"{name}, " if isinstance(fault, FormatError) else ""
+            faults.append(f"{where}{fault} (read as {format})")
     if not found:
         raise ValueError(faults[0])
     if len(found) > 1:
@@ -71,7 +89,7 @@ def _parse(name: str, text: str, formats: list[str]) -> Mapping[str, Problem]:
     return parsed if isinstance(parsed, Mapping) else {"0": parsed}
 
 
-def _pick(name: str, instances: Mapping[str, Problem], instance: int | str | None) -> Problem:
+def _pick(name: str, instances: Mapping[str, Any], instance: int | str | None) -> Any:
     if isinstance(instance, bool) or not isinstance(instance, numbers.Integral | str | None):
         raise TypeError(f"instance must be a position or a name, got {show(instance)}")
     if instance is None and len(instances) == 1:

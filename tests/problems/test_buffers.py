@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
+from ceopt import maximize
 from ceopt.problems import BufferAllocation
 
 LINE = {"failure_rates": [0.1, 0.3, 0.05], "repair_rates": [0.5, 1.0, 0.4]}
@@ -74,6 +75,13 @@ def test_seeds_fix_the_noise():
     assert a == b == second([1, 2], seeds=5) != c != d
     with pytest.raises(ValueError, match=r"seeds must have shape \(1,\)"):
         first([[1, 2]], seeds=[1, 2])
+
+
+def test_maximize_can_supply_the_random_numbers():
+    problem = BufferAllocation(RATES, 3, n_parts=50)
+    options = {"stream": "common", "max_evals": 100, "seed": 0}
+    runs = [maximize(problem, problem.space, vectorized=v, **options) for v in (True, False)]
+    assert runs[0].fun == runs[1].fun
 
 
 def test_copies_sent_to_workers_have_their_own_noise():

@@ -102,3 +102,19 @@ def test_cuts(data_dir, name):
     bits = np.random.default_rng(0).integers(2, size=problem.space.size)
     assert isinstance(problem, MaxCut)
     assert problem(bits) == sum(w for i, j, w in edges if bits[i - 1] != bits[j - 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "links"),
+    [
+        ("dodecahedron.edges", 30),
+        ("grid6x6.edges", 60),
+        ("polska.txt", 18),
+        ("zoo-Abilene.gml", 14),
+    ],
+)
+def test_networks(data_dir, name, links):
+    path = data_dir / "network" / name
+    assert len(read(path, reliability=0.9).edges) == links
+    with pytest.raises(ValueError, match=r"reliability.*read as network"):
+        read(path)

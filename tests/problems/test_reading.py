@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ceopt._text import MAX_BYTES
-from ceopt.problems import read
+from ceopt.problems import Knapsack, Network, read
 
 TSP = "NAME: t\nTYPE : TSP (a remark)\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n"
 MATRIX = "TYPE: {}\nDIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {}\n"
@@ -125,7 +125,7 @@ def test_display_data_is_only_for_drawing(write):
         (">a\n>b\nAC\n", "line 1: no letters follow"),
         (">a\nA\n>b\nC\n>c\nG\n", "line 5: a third sequence"),
         (">a\nA\n>b\nC3\n", "line 4: a sequence must hold letters, got '3'"),
-        (" \n", "holds no problem"),
+        (" \n", "the file is empty"),
     ],
 )
 def test_a_fault_is_named_with_its_line(write, text, message):
@@ -166,7 +166,25 @@ def test_an_instance_is_chosen_by_position_or_name(write):
 
 
 def test_format_settles_a_file_that_fits_two(write):
-    path = write("2 2\n1 2\n2 1\n")
-    assert read(path, format="maxcut")([0, 1]) == 2
+    path = write("3 3 0\n4 2 1\n5 6 1\n1 2 1\n2 3 1\n4 5 1\n")
+    with pytest.raises(ValueError, match="line 1: the file is valid as both network and knapsack"):
+        read(path)
+    assert isinstance(read(path, format="knapsack"), Knapsack)
+    assert isinstance(read(path, format="network"), Network)
     with pytest.raises(ValueError, match="format must be one of"):
         read(path, format="cut")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2 0.9\n2 3 0.9\n",
+        "Name: my links\nsource,target,reliability\n1,2,0.9\n2,3,0.9\n",
+        ";;\nsource;target;reliability\n1;2;0,9\n2;3;0,9\n",
+    ],
+)
+def test_a_network_goes_to_its_own_reader(write, text):
+    assert read(write(text)).exact_unreliability() == pytest.approx(0.19)
+    assert read(write(text), terminals=[1, 2], reliability=0.5).exact_unreliability() == 0.5
+    with pytest.raises(ValueError, match="costs must be left out with format='maxcut'"):
+        read(write(text), costs=1, format="maxcut")

@@ -5,6 +5,7 @@ import re
 from ceopt.problems._formats import orlib, tsplib
 from ceopt.problems._formats.source import head, is_number
 
+_FASTA_TITLE = re.compile(r"\s*+(?:[;#].*+\s*+)*+>")
 _CNF_HEADER = re.compile(r"^[^\S\n]*p[^\S\n]+w?cnf\b", re.IGNORECASE | re.MULTILINE)
 _TSPLIB_ENTRY = re.compile(rf"({'|'.join(tsplib.KEYWORDS)}) ?:", re.IGNORECASE)
 
@@ -14,11 +15,12 @@ def possible_formats(text: str) -> list[str]:
     lines = head(text, 20)
     if not lines:
         return []
-    if lines[0][0][0] in ">;":
+    if _FASTA_TITLE.match(text):
         return ["fasta"]
     if _CNF_HEADER.search(text):
         return ["cnf"]
-    if any(_TSPLIB_ENTRY.match(" ".join(words)) for words in lines[:3]):
+    # One "Name:" may just be the title of a table.
+    if sum(bool(_TSPLIB_ENTRY.match(" ".join(words))) for words in lines) > 1:
         return ["tsplib"]
     if orlib.TITLE.search(text):
         return ["knapsack"]
@@ -35,9 +37,9 @@ def _of_bare_numbers(lines: list[list[str]]) -> list[str]:
         if body[:1] not in ([2], [3]):
             return ["qaplib"]
         return ["qaplib", "knapsack"] if opens_a_matrix else ["knapsack"]
-    if body[:2] == [header] * len(body[:2]) and body.count(header) >= len(body) - 1:
+    if body and body[:2] == [header] * len(body[:2]) and body.count(header) >= len(body) - 1:
         return ["network", *{2: ["maxcut", "knapsack"], 3: ["knapsack"]}.get(header, [])]
-    if header == 2 and body.count(3) > len(body) / 2:
+    if header == 2 and body.count(3) >= len(body) / 2:
         return ["maxcut", "knapsack"]
     if header == 2 and opens_a_matrix:
         return ["qaplib", "knapsack"] if len(set(body[:3])) == 1 else ["knapsack", "qaplib"]
