@@ -11,12 +11,18 @@ from ceopt.search.result import Result
 from ceopt.spaces import Binary, Categorical, Integer, Permutation, Polytope, Real, Simplex
 
 if TYPE_CHECKING:
+    from ceopt import plot as plot
+    from ceopt import problems
     from ceopt.estimation import CEEstimator, estimate_expectation, estimate_probability
+    from ceopt_optuna import CESampler
+    from ceopt_sklearn import CEMixture
 
 __all__ = [
     "Binary",
     "CEEstimator",
+    "CEMixture",
     "CEOptimizer",
+    "CESampler",
     "Categorical",
     "Integer",
     "Permutation",
@@ -30,6 +36,7 @@ __all__ = [
     "maximize",
     "minimize",
     "penalize",
+    "problems",
     "stop",
 ]
 

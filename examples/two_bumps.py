@@ -5,7 +5,7 @@ import numpy as np
 from ceopt import CEOptimizer
 from ceopt.distributions import Normal
 
-opt = CEOptimizer(Normal(mean=-6, std=10), direction="maximize", seed=0)
+opt = CEOptimizer(Normal(mean=-6, std=10), direction="maximize", population_size=200, seed=0)
 while not opt.done:
     x = opt.ask()
     opt.tell(np.exp(-((x - 2) ** 2)) + 0.8 * np.exp(-((x + 2) ** 2)))
