@@ -90,6 +90,17 @@ def memory(k10):
     return table(["Samples", "Peak memory (MB)"], rows)
 
 
+def coverage(k10):
+    truth, rows = k10.exact_unreliability(DESIGN), []
+    for n_samples in (100, 1000, 10_000):
+        found = k10.unreliability(np.tile(DESIGN, (400, 1)), n_samples=n_samples, seed=0)
+        low, high = found.interval
+        error = np.median(found.stderr / found.estimate)
+        held = np.mean((low <= truth) & (truth <= high))
+        rows.append([f"{n_samples:,}", f"{error:.0%}", f"{held:.1%}"])
+    return table(["Samples", "Median relative error reported", "Held the exact value"], rows)
+
+
 def exact(k10):
     networks = {
         "K10, the published design": (k10, DESIGN),
@@ -117,6 +128,9 @@ def main():
         f"The median rate over {len(SEEDS)} seeds, and the mean estimate with its standard error.",
         speed(k10),
         memory(k10),
+        "## How far the interval can be trusted",
+        "The 95% intervals of 400 independent estimates of the published design.",
+        coverage(k10),
         "## A 30x30 grid",
         "900 nodes and 1,740 links, with 1,000 samples.",
         grids(),

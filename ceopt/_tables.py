@@ -5,7 +5,7 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -125,10 +125,11 @@ def parse_table(
         delimiters = declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     lines = text.split("\n", HEADER_LINES)
-    if place := _find_header(lines[:HEADER_LINES], delimiters, columns, required):
+    column_of = column_finder(columns)
+    if place := _find_header(lines[:HEADER_LINES], delimiters, column_of, required):
         number, delimiter = place
         header = _split(lines[number - 1], delimiter)
-        found = [column_of(heading, columns) for heading in header]
+        found = [column_of(heading) for heading in header]
         body = _records("\n".join(lines[number:]), name, delimiter, number)
         return _headed(name, delimiter, number, header, found, body)
     if unheaded:
@@ -143,13 +144,13 @@ def parse_table(
 def _find_header(
     lines: list[str],
     delimiters: str,
-    columns: Mapping[str, Collection[str]],
+    column_of: Callable[[str], str | None],
     required: Collection[str],
 ) -> tuple[int, str] | None:
     """The header's line number and delimiter."""
     fallback = None
     for (number, line), delimiter in itertools.product(enumerate(lines, 1), delimiters):
-        found = [column_of(heading, columns) for heading in _split(line, delimiter)]
+        found = [column_of(heading) for heading in _split(line, delimiter)]
         if not set(required) <= set(found):
             continue
         if all(found) or not (delimiter == " " or line.lstrip().startswith("#")):
@@ -258,15 +259,17 @@ def _plain(heading: str) -> str:
     return "".join(filter(str.isalnum, heading.casefold()))
 
 
-def column_of(heading: str, columns: Mapping[str, Collection[str]]) -> str | None:
-    """The column that a heading names, if any."""
-    if heading in columns:
-        return heading
-    for form in (_plain(heading), _plain(_UNITS.sub("", heading[:200]))):
-        for column, aliases in columns.items():
-            if form and form in map(_plain, (column, *aliases)):
-                return column
-    return None
+def column_finder(columns: Mapping[str, Collection[str]]) -> Callable[[str], str | None]:
+    """A function from a heading to the column that it names, if any."""
+    known = {_plain(alias): column for column in columns for alias in (*columns[column], column)}
+    known.pop("", None)
+
+    def column_of(heading: str) -> str | None:
+        if heading in columns:
+            return heading
+        return known.get(_plain(heading)) or known.get(_plain(_UNITS.sub("", heading[:200])))
+
+    return column_of
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -36,7 +36,7 @@ def describe(title, design):
 
 
 print(f"Keeping nodes {network.terminals} connected, on a budget of {BUDGET}.\n")
-print("evaluations  median unreliability of the latest designs", flush=True)
+print("evaluations  median score of the latest designs", flush=True)
 
 space = Binary(45, costs=network.costs, budget=BUDGET)
 opt = CEOptimizer(space, noisy=True, max_evals=MAX_EVALS, seed=0)

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import Counter
+from itertools import dropwhile
 
 from ceopt._checks import show
 from ceopt._tables import Row, Table, is_number, line_error, parse_table
@@ -26,11 +27,13 @@ def parse(text: str, name: str) -> Listing:
         return _parse_with_attributes(text, name)
     table = parse_table(_TRAILING_COMMENT.sub("", text), name, _COLUMNS, _ENDS, unheaded=_UNHEADED)
     rows = [row for row in table.rows if not row.cells["source"].startswith("#")]
+    uses = Counter(row.cells.get(end, "").casefold() for row in rows for end in _ENDS)
+    if not table.headings:
+        rows = list(dropwhile(lambda row: _is_title(row, uses), rows))
     for row in rows:
         if not (row.cells["source"] and row.cells.get("target")):
             cells = show(" ".join(row.cells.values()).strip())
             raise table.error(row.line, f"a link needs two nodes, got {cells}")
-    uses = Counter(row.cells[end].casefold() for row in rows for end in _ENDS)
     if table.headings:
         _check_header_is_no_link(table, rows, uses)
     elif rows:
@@ -46,6 +49,11 @@ def _link(table: Table, row: Row) -> Link:
             in_percent = "%" in table.headings.get(figure, "") and "%" not in row.cells[figure]
             figures[figure] = value / 100 if in_percent else value
     return Link(row.line, row.cells["source"], row.cells["target"], figures)
+
+
+def _is_title(row: Row, uses: Counter[str]) -> bool:
+    first, *others = row.cells.values()
+    return not any(others) and not is_number(first) and uses[first.casefold()] == 1
 
 
 def _check_header_is_no_link(table: Table, rows: list[Row], uses: Counter[str]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ceopt._checks import show
-from ceopt._tables import column_of, line_error
+from ceopt._tables import column_finder, line_error
 
 # The figures that a link may carry, and the other names that each goes by.
 FIGURES = {
@@ -14,6 +14,7 @@ FIGURES = {
     "unreliability": ("q", "unavailability", "failure", "failure probability", "p fail"),
     "cost": ("costs", "price", "link cost"),
 }
+_figure_named = column_finder(FIGURES)
 
 
 class Link(NamedTuple):
@@ -39,7 +40,7 @@ def figures_among(attributes: Mapping[Any, Any], name: str, line: int) -> dict[s
     """The figures among a link's named attributes."""
     figures: dict[str, float] = {}
     for key, value in attributes.items():
-        if figure := column_of(str(key), FIGURES):
+        if figure := _figure_named(str(key)):
             if figure in figures:
                 raise line_error(name, line, f"two attributes could both be the {figure}")
             try:

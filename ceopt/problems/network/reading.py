@@ -16,6 +16,7 @@ from ceopt.problems.network.model import Network
 MAX_LINES = 500_000
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_FLOAT = re.compile(r"[0-9]{1,15}\.0+|[0-9](\.[0-9]+)?e\+0[0-9]")
 
 
 def parse_network(
@@ -59,7 +60,10 @@ def _listing(text: str, name: str) -> Listing:
 
 def _key(label: object) -> str:
     """What the spellings of one node have in common."""
-    return " ".join(unicodedata.normalize("NFC", str(label)).casefold().split())
+    key = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    if _FLOAT.fullmatch(key) and float(key).is_integer():  # as numpy.savetxt writes node numbers
+        return str(int(float(key)))
+    return key
 
 
 def _nodes(listing: Listing, name: str) -> dict[str, Hashable]:

@@ -68,7 +68,7 @@ def read(tmp_path):
         GML.replace("graph [", "graph [ multigraph 1 directed 0"),
         " ".join(GML.replace('# a 5" disk', "").split()),
         "Aa Bb 0.9 1\n# a comment\nBb\tCc  0.8 2.5  # another\n#Aa Cc 1 1\nAa Bb 0.5 3",
-        "Aa;Bb;0,9;1\nBb;Cc;0,8;2,5\nAa;Bb;0,5;3",
+        "The links\nAa;Bb;0,9;1\nBb;Cc;0,8;2,5\nAa;Bb;0,5;3",
         "Links\n\nPrice (€);To;From;Availability (%)\n1;Bb;Aa;90\n2,5;Cc;Bb;80\n3;Bb;Aa;50%\n;;;",
         "u,v,cost,failure_probability\nAa,Bb,1,0.1\nBb,Cc,2.5,0.2\n#Aa,Cc,1,1\nAa,Bb,3,0.5",
         "Aa Bb {'p': 0.9, 'cost': 1}\nBb Cc {'p': 0.8, 'cost': 2.5}\nAa Bb {'p': 0.5, 'cost': 3}",
@@ -101,6 +101,13 @@ def test_numbered_nodes_are_integers_and_may_be_asked_for_as_text(read):
     network = read("1 2\n2 10\n", reliability=0.9, terminals=["10", np.int64(1)])
     assert (network.edges, network.terminals) == (((1, 2), (2, 10)), (10, 1))
     assert read("01 1\n1 2\n", reliability=0.9).nodes == ("01", "1", "2")
+
+
+def test_node_numbers_may_be_written_as_floats(tmp_path, read):
+    expected = Network([(1, 2), (2, 10)], [0.9, 0.5], None)
+    assert read("1.0,2.0,0.9\n2.0,10.0,0.5") == expected
+    np.savetxt(tmp_path / "saved", [[1, 2, 0.9], [2, 10, 0.5]])
+    assert Network.read(tmp_path / "saved") == expected
 
 
 def test_a_node_spelled_in_two_ways_is_one_node_with_a_warning(read):
