@@ -3,7 +3,6 @@
 import csv
 import io
 import itertools
-import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ceopt._checks import show
-from ceopt._text import read_text
 
 HEADER_LINES = 100  # how far down the header is looked for
 
@@ -88,13 +86,6 @@ def line_error(name: str, line: int, cause: str) -> ValueError:
 
 def is_number(text: str) -> bool:
     return bool(_readings(text))
-
-
-def read_table(
-    path: str | os.PathLike[str], columns: Mapping[str, Collection[str]], required: Collection[str]
-) -> Table:
-    """`parse_table` for a file."""
-    return parse_table(read_text(path), os.fspath(path), columns, required)
 
 
 def parse_table(

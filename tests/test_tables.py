@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from ceopt._tables import parse_table, read_table
+from ceopt._tables import parse_table
 
 COLUMNS = {"id": (), "score": ("value",), "note": ()}
 
@@ -36,12 +36,6 @@ def scores(table):
 )
 def test_every_way_of_saving_reads_alike(text):
     assert scores(parse(text)) == {"1": 0.5, "2": None, "3": -1234.5}
-
-
-def test_a_file_is_decoded_first(tmp_path):
-    path = tmp_path / "sheet.csv"
-    path.write_bytes("id\tscore\r\n1\t2,5\r\n".encode("utf-16"))
-    assert scores(read_table(path, COLUMNS, ("id", "score"))) == {"1": 2.5}
 
 
 def test_rows_know_their_lines_and_the_table_its_columns():

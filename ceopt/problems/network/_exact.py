@@ -6,6 +6,7 @@ ways to fail are added up directly, so nothing cancels however small the answer 
 """
 
 from collections import Counter
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ MAX_LINKS = 2000
 MAX_FRONTIER = 12  # five bits a node, so that a state packs into one integer
 MAX_STATES = 3_000_000  # summed over the links
 _STARTS = 4  # the number of nodes from which a sweep is tried
+_LITTLE_WORK = 100  # for each node: a better sweep would not repay the search for it
 
 
 def exact_unreliability(ends: Array, reliabilities: Floats, is_terminal: Mask) -> float:
@@ -30,13 +32,8 @@ def exact_unreliability(ends: Array, reliabilities: Floats, is_terminal: Mask) -
     if len(links) > MAX_LINKS:
         raise _too_large(f"has {len(links):,} links, and the limit is {MAX_LINKS:,}")
 
-    starts = reached[:: -max(1, len(reached) // _STARTS)][:_STARTS]
-    tries = (_sweep(neighbours, start, deep) for start in starts for deep in (False, True))
-    sweeps = [sweep for sweep in tries if sweep]
-    if not sweeps:
-        raise _too_large(f"needs a frontier of more than {MAX_FRONTIER} nodes")
     rank = np.zeros(len(is_terminal), np.int64)
-    rank[min(sweeps)[1]] = np.arange(len(reached))
+    rank[_best_sweep(neighbours, reached)] = np.arange(len(reached))
     links = links[np.lexsort(np.sort(rank[ends[links]], axis=1).T)]
     return min(_failure_chance(ends[links].tolist(), reliabilities[links], is_terminal), 1.0)
 
@@ -56,6 +53,19 @@ def _reachable(neighbours: dict[int, set[int]], start: int) -> list[int]:
         seen |= fresh
         found += sorted(fresh)
     return found
+
+
+def _best_sweep(neighbours: dict[int, set[int]], nodes: list[int]) -> list[int]:
+    sweeps = []
+    starts = nodes[:: -max(1, len(nodes) // _STARTS)][:_STARTS]
+    for start, deep in product(starts, (False, True)):
+        if sweep := _sweep(neighbours, start, deep):
+            sweeps.append(sweep)
+            if sweep[0] < _LITTLE_WORK * len(nodes):
+                break
+    if not sweeps:
+        raise _too_large(f"needs a frontier of more than {MAX_FRONTIER} nodes")
+    return min(sweeps)[1]
 
 
 def _sweep(neighbours: dict[int, set[int]], start: int, deep: bool) -> tuple[int, list[int]] | None:

@@ -8,8 +8,9 @@ from ceopt.problems.network._listing import Link, Listing, figures_among
 
 SIGNATURE = re.compile(r"^[^#\n]*?\bgraph\s*\[(?![^\[\]\n]*\])", re.IGNORECASE | re.MULTILINE)
 
+_STRING_OR_COMMENT = re.compile(r'"[^"]*"?|#.*')
 _TOKEN = re.compile(
-    r'"[^"]*"|#.*|(?P<digits>(?<![\w.])\d+)(?=[eE][+-]?\d)'
+    r'"[^"]*"|(?P<digits>(?<![\w.])\d+)(?=[eE][+-]?\d)'
     r"|(?<![\w.])(?P<key>[A-Za-z]\w*)(?P<opens>\s*\[|\s+[A-Za-z]\w*\b(?!\s*\[))?"
 )
 
@@ -17,7 +18,7 @@ _TOKEN = re.compile(
 def parse(text: str, name: str) -> Listing:
     import networkx as nx
 
-    text, lines = _prepared(text)
+    text, lines = _prepared(_flattened(text, name))
     try:
         graph = nx.parse_gml(text.split("\n"), label="id")
     except (nx.NetworkXError, TypeError, AttributeError, ValueError, RecursionError) as error:
@@ -37,6 +38,20 @@ def parse(text: str, name: str) -> Listing:
     return Listing(links, list(labels.values()), dict(labels.items()))
 
 
+def _flattened(text: str, name: str) -> str:
+    """The text with no comments, and with each string on the line where it starts."""
+
+    def rewrite(token: re.Match[str]) -> str:
+        if token[0].startswith("#"):
+            return ""
+        if token[0].count('"') < 2:
+            line = text.count("\n", 0, token.start()) + 1
+            raise line_error(name, line, "a quote here or above is not closed")
+        return token[0].replace("\n", " ") + "\n" * token[0].count("\n")
+
+    return _STRING_OR_COMMENT.sub(rewrite, text)
+
+
 def _prepared(text: str) -> tuple[str, dict[str, list[int]]]:
     """The text as networkx needs it, line for line, and the lines on which each key stands.
 
@@ -51,7 +66,7 @@ def _prepared(text: str) -> tuple[str, dict[str, list[int]]]:
         if token["digits"]:
             return token[0] + "."
         if not token["key"]:
-            return "" if token[0][0] == "#" else token[0].replace("\n", " ") + _breaks(token[0])
+            return token[0]
         line, position = line + text.count("\n", position, token.start()), token.start()
         key, rest = token["key"].lower(), token["opens"] or ""
         seen = lines.setdefault(key, [])
@@ -63,10 +78,6 @@ def _prepared(text: str) -> tuple[str, dict[str, list[int]]]:
         return key + rest
 
     return _TOKEN.sub(rewrite, text), lines
-
-
-def _breaks(text: str) -> str:
-    return "\n" * text.count("\n")
 
 
 def _located(message: str, name: str, text: str, lines: dict[str, list[int]]) -> ValueError:

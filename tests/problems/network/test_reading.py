@@ -1,4 +1,5 @@
 import csv
+import re
 
 import networkx as nx
 import numpy as np
@@ -39,7 +40,7 @@ graph [
   node [ id 8 label "Bb" ]  # a 5" disk
   node [ id 9 label "Cc" ]
   edge [ source 7 target 8 reliability 9e-1 cost 1 ]
-  edge
+  edge # the long one
   [ source 8 target 9 reliability 0.8 cost 2.5 ]
   edge [ source 7 target 8 reliability 0.5 cost "3" ]
 ]
@@ -66,7 +67,7 @@ def read(tmp_path):
         CSV,
         GML,
         GML.replace("graph [", "graph [ multigraph 1 directed 0"),
-        " ".join(GML.replace('# a 5" disk', "").split()),
+        " ".join(re.sub("#.*", "", GML).split()),
         "Aa Bb 0.9 1\n# a comment\nBb\tCc  0.8 2.5  # another\n#Aa Cc 1 1\nAa Bb 0.5 3",
         "The links\nAa;Bb;0,9;1\nBb;Cc;0,8;2,5\nAa;Bb;0,5;3",
         "Links\n\nPrice (€);To;From;Availability (%)\n1;Bb;Aa;90\n2,5;Cc;Bb;80\n3;Bb;Aa;50%\n;;;",
@@ -168,6 +169,7 @@ def test_what_networkx_writes_reads_back(tmp_path, write):
         (GML.replace("id 9", ""), "line 7: .*this node has no 'id'"),
         (GML.replace("0.8", "8.0"), "line 9: reliability must be from 0 to 1"),
         (GML.replace("graph [", "graph [\ndirected 1"), "line 3: the graph is directed"),
+        (GML.replace('"3"', '"3'), "line 11: a quote here or above is not closed"),
         ("graph [\nnode 1 ]", "line 1: not valid GML"),
         pytest.param("1 2\n" * 500_001, "at most 500,000 lines", id="too long"),
     ],
