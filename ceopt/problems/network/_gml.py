@@ -11,7 +11,7 @@ SIGNATURE = re.compile(r"^[^#\n]*?\bgraph\s*\[(?![^\[\]\n]*\])", re.IGNORECASE |
 _STRING_OR_COMMENT = re.compile(r'"[^"]*"?|#.*')
 _TOKEN = re.compile(
     r'"[^"]*"|(?P<digits>(?<![\w.])\d+)(?=[eE][+-]?\d)'
-    r"|(?<![\w.])(?P<key>[A-Za-z]\w*)(?P<opens>\s*\[|\s+[A-Za-z]\w*\b(?!\s*\[))?"
+    r"|(?![eE][+-]?\d)(?P<key>[A-Za-z]\w*)(?P<opens>\s*\[|\s+[A-Za-z]\w*\b(?!\s*\[))?"
 )
 
 
