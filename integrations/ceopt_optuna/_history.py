@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from optuna.distributions import CategoricalDistribution
 from optuna.trial import FrozenTrial, TrialState
@@ -84,7 +85,8 @@ class History:
                 self._edits[name] += known is not None
                 is_numeric = not isinstance(distribution, CategoricalDistribution)
                 moves = is_numeric and self._edits[name] > _MOST_EDITS
-                self.parameters[name] = Parameter(name, distribution, moves)
+                since = 0 if moves or known is None else len(self.finished) - 1
+                self.parameters[name] = Parameter(name, distribution, moves, since)
                 changed = True
         return changed
 
@@ -115,6 +117,18 @@ def batches(trials: Sequence[FrozenTrial]) -> Iterator[list[FrozenTrial]]:
         first_end = min(first_end, end) if first_end and end else end
     if batch:
         yield batch
+
+
+def best_values(trials: Sequence[FrozenTrial], direction: str) -> dict[str, Any]:
+    """Each parameter's value in the best complete trial that has it."""
+
+    def rank(trial: FrozenTrial) -> tuple[float, float]:
+        violation = sum(max(value, 0) for value in trial.constraints.values())
+        return violation, trial.values[0] * (1 if direction == "minimize" else -1)
+
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    worst_first = sorted(complete, key=rank)[::-1]
+    return {name: value for trial in worst_first for name, value in trial.params.items()}
 
 
 def _find(trials: Sequence[FrozenTrial], number: int) -> FrozenTrial | None:

@@ -46,7 +46,7 @@ class Learner:
         if changed:
             self._rebuild()
         for search in self._searches:
-            search.learn(self.history)
+            search.learn()
 
     def start_for(self, number: int) -> Mapping[str, Any]:
         """The values that this trial is to take from the starting point."""
@@ -56,7 +56,7 @@ class Learner:
         """Codes for every known parameter. They stay the same while the trial runs."""
         codes: Codes = {}
         for search in self._searches:
-            if (proposal := search.propose(number, self.history.running)) is None:
+            if (proposal := search.propose(number)) is None:
                 self._is_used_up = True
                 self._rebuild()
                 return self.propose(number)
@@ -89,11 +89,9 @@ class Learner:
         # One group's values are worth trying again while another's change.
         repeats = self._is_used_up or len(groups) > 1
         self._searches = [
-            Search(group, self._options, repeats, [self._seed, self._stream, index])
+            Search(group, self.history, self._options, repeats, [self._seed, self._stream, index])
             for index, group in enumerate(groups)
         ]
-        for search in self._searches:
-            search.learn(self.history)
 
 
 def _agrees(params: Mapping[str, Any], start: Mapping[str, Any]) -> bool:

@@ -29,6 +29,7 @@ class Parameter:
     name: str
     distribution: BaseDistribution
     moves: bool = False
+    since: int = 0  # how many trials had finished before its range was last edited
 
     @cached_property
     def by_position(self) -> bool:
@@ -48,8 +49,17 @@ class Parameter:
             return "log real" if d.step is None else "log integer", d.low, d.high
         return ("real", d.low, d.high) if d.step is None else ("integer", 0, _last_index(d))
 
+    def holds(self, value: Any) -> bool:
+        """Whether a value is among the choices or within the range."""
+        d = self.distribution
+        try:
+            d.to_internal_repr(value)
+        except ValueError:
+            return False
+        return not isinstance(d, Numeric) or float(d.low) <= float(value) <= float(d.high)
+
     def encode(self, value: Any, asked: BaseDistribution) -> float | None:
-        """The code of a value that was drawn from ``asked``, or None if it is out of range."""
+        """The code nearest to a value that was drawn from ``asked``, if there is such a thing."""
         d = asked if self.by_position else self.distribution
         try:
             number = float(d.to_internal_repr(value))
@@ -57,11 +67,10 @@ class Parameter:
             return None
         if not isinstance(d, Numeric):
             return None if self.by_position else number
-        if not float(d.low) <= number <= float(d.high) or d.single():
-            return None
+        number = min(max(number, d.low), d.high)  # an enqueued value may lie outside
         if self.by_position:
             low, high = _ends(d)
-            return min(max((_warp(d, number) - low) / (high - low), 0.0), 1.0)
+            return min((_warp(d, number) - low) / (high - low), 1.0) if low < high else None
         if d.step is None:
             return number
         return round(number if d.log else (number - d.low) / d.step)

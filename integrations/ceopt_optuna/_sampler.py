@@ -1,8 +1,9 @@
 """`CESampler`: Optuna's sampler protocol, answered by a `Learner`."""
 
 import threading
+import warnings
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from ceopt import CEOptimizer, Real
+from ceopt_optuna._history import best_values
 from ceopt_optuna._learner import Learner
 from ceopt_optuna._parameter import Parameter, value_at
 from ceopt_optuna._search import Options
@@ -102,6 +104,18 @@ class CESampler(BaseSampler):
         with self._lock:
             return self._sample(study, trial.number, {param_name: param_distribution})[param_name]
 
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        unused = [name for name in self._x0 if name not in trial.params]
+        if unused and state == TrialState.COMPLETE:
+            with self._lock:
+                if self._updated(study, None).start_for(trial.number):
+                    warnings.warn(
+                        f"x0 names {unused}, but its trial asked only for {list(trial.params)}",
+                        stacklevel=2,
+                    )
+
     def recommend(self, study: Study) -> dict[str, Any]:
         """The parameters to use.
 
@@ -135,7 +149,7 @@ class CESampler(BaseSampler):
         known = (x for x in self._learners if x.follows(study.study_name, direction, trials))
         learner = next(known, None)
         if learner is None:
-            start = self._x0 or _best_params(self._source, direction)
+            start = self._x0 or best_values(self._source, direction)
             options = Options(direction, self._population_size, self._noisy, start)
             learner = Learner(study.study_name, options, self._seed)
         # Off the list meanwhile, so that an interrupt leaves nothing half updated behind.
@@ -152,21 +166,17 @@ class CESampler(BaseSampler):
         codes, start = learner.propose(number), learner.start_for(number)
         values = {}
         for name, asked in space.items():
-            if name in start and (value := self._start_value(name, start[name], asked)):
-                values[name] = value[0]
+            own = Parameter(name, asked)
+            if name in start and own.holds(start[name]):
+                values[name] = own.decode(own.encode(start[name], asked) or 0, asked)
+            elif name in start and self._x0:
+                raise ValueError(f"x0[{name!r}] must lie in {asked}, got {start[name]!r}")
             elif name in codes:
                 values[name] = learner.history.parameters[name].decode(codes[name], asked)
             else:  # no finished trial has had it, so nothing is known about it
                 key = [self._seed, number, zlib.crc32(name.encode(errors="replace")), 2]
                 values[name] = value_at(np.random.default_rng(key).random(), asked)
         return values
-
-    def _start_value(self, name: str, value: Any, asked: BaseDistribution) -> list[Any]:
-        parameter = Parameter(name, asked)
-        code = parameter.encode(value, asked)
-        if code is None and self._x0:
-            raise ValueError(f"x0[{name!r}] must lie in {asked}, got {value!r}")
-        return [] if code is None else [parameter.decode(code, asked)]
 
 
 def _direction(study: Study) -> Literal["minimize", "maximize"]:
@@ -190,11 +200,3 @@ def _check_source(source_trials: Iterable[FrozenTrial]) -> list[FrozenTrial]:
             f"{len(complete)} complete of {len(trials)}"
         )
     return complete
-
-
-def _best_params(trials: list[FrozenTrial], direction: str) -> dict[str, Any]:
-    def rank(trial: FrozenTrial) -> tuple[float, float]:
-        violation = sum(max(value, 0) for value in trial.constraints.values())
-        return violation, trial.values[0] * (1 if direction == "minimize" else -1)
-
-    return min(trials, key=rank).params if trials else {}

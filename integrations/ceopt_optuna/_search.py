@@ -8,7 +8,7 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from ceopt import Categorical, CEOptimizer, Integer, Real
-from ceopt_optuna._history import History, batches
+from ceopt_optuna._history import History, batches, best_values
 from ceopt_optuna._parameter import Parameter, value_at
 
 Codes: TypeAlias = dict[str, float]
@@ -34,9 +34,14 @@ class Search:
     """
 
     def __init__(
-        self, parameters: Sequence[Parameter], options: Options, repeats: bool, seed: Sequence[int]
+        self,
+        parameters: Sequence[Parameter],
+        history: History,
+        options: Options,
+        repeats: bool,
+        seed: Sequence[int],
     ) -> None:
-        self.parameters = parameters
+        self._parameters, self._history = parameters, history
         # Parameters of a kind share one array, which is much faster than a variable each.
         self._blocks: dict[str, list[Parameter]] = {}
         for parameter in parameters:
@@ -46,8 +51,11 @@ class Search:
         space = {key: _variable(block) for key, block in self._blocks.items()}
         is_finite = not any(isinstance(variable, Real) for variable in space.values())
         self._never_repeats = is_finite and not options.noisy and not repeats
-        self._rng = np.random.default_rng([*seed, 0])
-        start = self._start(options.start)
+        # A search that has narrowed down would hardly notice an edited range, so it begins again
+        # at its best point. One that never repeats a point moves on by itself.
+        self._learned = 0 if self._never_repeats else max(p.since for p in parameters)
+        earlier = best_values(history.finished[: self._learned], options.direction)
+        start = self._start(earlier or options.start)
         self._optimizer = CEOptimizer(
             space,
             direction=options.direction,
@@ -55,15 +63,16 @@ class Search:
             x0=None if start is None else self._pack(start),
             noisy=options.noisy or (is_finite and repeats),
             max_evals=_ENDLESS,
-            seed=np.random.default_rng([*seed, 1]),
+            seed=np.random.default_rng(seed),
         )
         self._proposals: dict[int, Codes | None] = {}
-        self._learned = 0
+        self.learn()
 
-    def propose(self, number: int, running: Sequence[FrozenTrial]) -> Codes | None:
+    def propose(self, number: int) -> Codes | None:
         """The codes for a trial, or None if every point of a finite space has been tried."""
         if number in self._proposals:
             return self._proposals[number]
+        running = [trial for trial in self._history.running if trial.number not in self._proposals]
         if self._never_repeats:
             taken = [self._encode(trial) for trial in running]
             while (codes := self._proposal(number)) in taken:
@@ -74,11 +83,11 @@ class Search:
                 self._proposal(trial.number)
         return self._proposal(number)
 
-    def learn(self, history: History) -> None:
+    def learn(self) -> None:
         """Tell the trials that have finished since the last call."""
-        for batch in batches(history.finished[self._learned :]):
+        for batch in batches(self._history.finished[self._learned :]):
             told = [
-                (self._pack(codes), *history.outcome(trial))
+                (self._pack(codes), *self._history.outcome(trial))
                 for trial in batch
                 if (codes := self._completed(trial))
             ]
@@ -95,12 +104,14 @@ class Search:
     def _completed(self, trial: FrozenTrial) -> Codes:
         """A trial's codes. What it lacks had no effect on its score, so any draw will do."""
         codes = self._encode(trial)
-        if not self._never_repeats:  # where a proposal that is passed over is lost for good
+        if self._never_repeats:  # no point may be spent on a trial that did not try it
+            values = trial.params
+            if not all(p.holds(values[p.name]) for p in self._parameters if p.name in values):
+                codes = {}
+        else:
             self._proposal(trial.number)
-        proposal = self._proposals.pop(trial.number, None)
-        if not codes or len(codes) == len(self.parameters):
-            return codes
-        return (proposal or self._at(self._rng.random(len(self.parameters)))) | codes
+        whole = (self._proposals.pop(trial.number, None) or {}) | codes
+        return whole if codes and len(whole) == len(self._parameters) else {}
 
     def _proposal(self, number: int) -> Codes | None:
         if number not in self._proposals:
@@ -109,25 +120,20 @@ class Search:
         return self._proposals[number]
 
     def _start(self, values: Mapping[str, Any]) -> Codes | None:
-        given = {
-            p.name: code
-            for p in self.parameters
-            if p.name in values and (code := p.encode(values[p.name], p.distribution)) is not None
-        }
-        middle = [self._rng.random() if p.codes[0] == "choice" else 0.5 for p in self.parameters]
-        return self._at(np.array(middle)) | given if given else None
-
-    def _at(self, positions: np.ndarray) -> Codes:
-        return {
-            p.name: p.encode(value_at(position, p.distribution), p.distribution) or 0
-            for p, position in zip(self.parameters, positions.tolist(), strict=True)
-        }
+        """The codes of these values, with the middle of its range for any that is missing."""
+        given, middle = {}, {}
+        for p in self._parameters:
+            d = p.distribution
+            middle[p.name] = p.encode(value_at(0.5, d), d) or 0
+            if p.name in values and (code := p.encode(values[p.name], d)) is not None:
+                given[p.name] = code
+        return middle | given if given else None
 
     def _encode(self, trial: FrozenTrial) -> Codes:
         values, asked = trial.params, trial.distributions
         return {
             p.name: code
-            for p in self.parameters
+            for p in self._parameters
             if p.name in values and (code := p.encode(values[p.name], asked[p.name])) is not None
         }
 

@@ -1,0 +1,127 @@
+"""Every kind of space is learned. Random sampling would miss each bound here by far."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+
+from ceopt import CESampler
+from tests.integrations.ceopt_optuna.studies import (
+    best_of_last,
+    bowl,
+    branches,
+    mixed,
+    n_distinct,
+    params_of,
+    run,
+)
+
+
+def test_every_kind_of_parameter_is_learned_jointly(monkeypatch):
+    study = run(mixed, 1)
+    monkeypatch.delattr(CESampler, "sample_independent")
+    study.optimize(mixed, n_trials=400)
+    assert study.best_value < 0.1
+    kinds = {name: {type(p[name]) for p in params_of(study)} for name in study.best_params}
+    assert kinds == dict.fromkeys(["real", "log", "grid"], {float}) | {  # noqa: RUF024
+        "even": {int},
+        "width": {int},
+        "choice": {str},
+    }
+
+
+def test_one_parameter():
+    assert run(lambda trial: bowl(trial, size=1), 100).best_value < 1e-4
+
+
+def test_a_narrow_diagonal_valley():
+    def valley(trial):
+        x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+        return 1e4 * (x - y) ** 2 + (x + y - 4) ** 2
+
+    assert run(valley, 400).best_value < 1e-4
+
+
+def test_parameters_of_one_branch():
+    study = run(branches, 300)
+    assert study.best_value < 1e-3
+
+
+def test_a_parameter_added_to_a_converged_study():
+    study = run(bowl, 200)
+    study.optimize(lambda t: bowl(t) + (t.suggest_float("new", 0, 100) - 70) ** 2, n_trials=200)
+    assert best_of_last(study, 200) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "optimum"), [(-5, 15, 8), (-5, 0, -3), (20, 30, 23), (1, 4, 2)]
+)
+def test_a_range_edited_in_a_converged_study(low, high, optimum):
+    study = run(lambda t: (t.suggest_float("a", -5, 5) - 2) ** 2 + bowl(t, size=2), 200)
+    study.optimize(
+        lambda t: (t.suggest_float("a", low, high) - optimum) ** 2 + bowl(t, size=2), n_trials=200
+    )
+    assert all(low <= params["a"] <= high for params in params_of(study)[200:])
+    assert best_of_last(study, 200) < 0.01
+
+
+def test_a_range_that_depends_on_another_parameter():
+    def objective(trial):
+        a = trial.suggest_float("a", 1, 10)
+        b = trial.suggest_float("b", 0, a)
+        n = trial.suggest_int("n", 0, int(a) - 1)  # a single value where a < 2
+        assert b <= a
+        assert n <= a - 1
+        return (a - 7.5) ** 2 + (b - 2) ** 2 + abs(n - 4)
+
+    assert run(objective, 300).best_value < 1e-3
+
+
+def test_a_small_space_is_used_up_before_any_point_repeats():
+    def objective(trial):
+        return trial.suggest_int("n", 0, 3) + trial.suggest_categorical("c", [5, 1, 3])
+
+    study = run(objective, 5)
+    study.sampler = CESampler(seed=0)
+    study.optimize(objective, n_trials=7)
+    assert n_distinct(study) == 12
+    study.optimize(objective, n_trials=30)
+    assert all(trial.value is not None for trial in study.trials)
+
+
+def test_only_choices():
+    def objective(trial):
+        return sum(trial.suggest_categorical(f"c{i}", range(5)) != i % 5 for i in range(7))
+
+    study = run(objective, 400)
+    assert study.best_value == 0
+    assert n_distinct(study) == 400
+
+
+def test_choices_that_are_awkward_to_compare():
+    def objective(trial):
+        choice = trial.suggest_categorical("c", [None, True, 1, math.nan, "1", 0.0])
+        return bowl(trial, size=1) + 10 * (choice == choice)
+
+    study = run(objective, 150)
+    assert math.isnan(study.best_params["c"])
+    assert study.best_value < 0.01
+
+
+def test_extreme_ranges():
+    def objective(trial):
+        assert 0 <= (huge := trial.suggest_int("huge", 0, 2**63 - 1)) < 2**63
+        tiny = trial.suggest_float("tiny", 1e-300, 1e300, log=True)
+        fine = trial.suggest_float("fine", 0, 1, step=1e-15)
+        return (huge / 2**63 - 1) ** 2 + (np.log10(tiny) / 300) ** 2 + (fine - 0.2) ** 2
+
+    assert run(objective, 200).best_value < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_inside_partial_fixed_sampler():
+    sampler = optuna.samplers.PartialFixedSampler({"x0": 0.0}, CESampler(seed=0))
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(bowl, n_trials=200)
+    assert study.best_value == pytest.approx(4, abs=1e-3)

@@ -1,0 +1,247 @@
+"""Directions, constraints, and trials that fail, are pruned, or come from elsewhere."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution
+from optuna.trial import TrialState
+
+from ceopt import CEOptimizer, CESampler
+from tests.integrations.ceopt_optuna.studies import bowl, branches, mixed, params_of, run
+
+
+@pytest.fixture
+def told(monkeypatch):
+    """The scores of each call of the optimizer's tell."""
+    calls, tell = [], CEOptimizer.tell
+
+    def spy(self, scores, *arguments, **options):
+        calls.append(list(scores))
+        tell(self, scores, *arguments, **options)
+
+    monkeypatch.setattr(CEOptimizer, "tell", spy)
+    return calls
+
+
+def test_maximizing_mirrors_minimizing():
+    highest = run(lambda trial: -mixed(trial), 60, direction="maximize")
+    assert params_of(highest) == params_of(run(mixed, 60))
+
+
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+@pytest.mark.parametrize("trouble", ["nan", "inf", "error", "pruned"])
+def test_a_region_without_values_is_left(trouble, direction):
+    sign = 1 if direction == "minimize" else -1
+
+    def objective(trial):
+        if trial.suggest_float("first", -5, 5) > -1:
+            if trouble in ("nan", "inf"):
+                return sign * float(trouble)
+            raise ArithmeticError if trouble == "error" else optuna.TrialPruned
+        return sign * ((trial.params["first"] + 3) ** 2 + bowl(trial, size=1))
+
+    study = optuna.create_study(sampler=CESampler(seed=0), direction=direction)
+    study.optimize(objective, n_trials=150, catch=ArithmeticError)
+    assert abs(study.best_value) < 0.01
+    assert np.mean([params["first"] > -1 for params in params_of(study)[50:]]) < 0.3
+
+
+def test_a_study_in_which_everything_fails_goes_on():
+    study = run(lambda trial: mixed(trial) * math.nan, 60)
+    assert len({params["real"] for params in params_of(study)}) > 40
+
+
+@pytest.mark.parametrize(
+    "pruner",
+    [optuna.pruners.MedianPruner, lambda: optuna.pruners.HyperbandPruner(1, 9)],
+    ids=["median", "hyperband"],
+)
+def test_pruned_trials_are_all_learned_from(pruner, told):
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(1, 10):
+            trial.report(value + 1 / step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    # The name decides Hyperband's brackets.
+    study = optuna.create_study(sampler=CESampler(seed=0), pruner=pruner(), study_name="pruned")
+    study.optimize(objective, n_trials=200)
+    assert len(study.get_trials(states=[TrialState.PRUNED])) > 10
+    assert study.best_value < 0.01
+    assert [score for call in told for score in call][-199:] == [t.value for t in study.trials[:-1]]
+
+
+def test_an_early_value_does_not_outrank_a_final_one():
+    def objective(trial):
+        value = bowl(trial, size=2)
+        if trial.params["x0"] < 0:
+            trial.report(-100, 0)
+            raise optuna.TrialPruned
+        return value
+
+    assert run(objective, 150).best_value < 0.01
+
+
+def test_constraints_whose_names_differ_between_trials():
+    def objective(trial):
+        value = bowl(trial, size=2)
+        trial.set_constraint("sum", trial.params["x0"] + trial.params["x1"])
+        if trial.params["x0"] > 3:
+            trial.set_constraint("far", math.inf)
+        return value
+
+    study = run(objective, 300)
+    assert study.best_value == pytest.approx(8, abs=0.02)  # at the origin
+
+
+@pytest.mark.parametrize("size", [1, 7, 32])
+def test_every_trial_of_every_batch_is_told_once(size, told):
+    study = optuna.create_study(sampler=CESampler(seed=0))
+    for _ in range(10):
+        trials = [study.ask() for _ in range(size)]
+        for trial, value in reversed([(trial, bowl(trial)) for trial in trials]):
+            study.tell(trial, value)
+    bowl(study.ask())
+    assert [score for call in told for score in call] == [t.value for t in study.trials[:-1]]
+
+
+def test_large_batches_converge():
+    study = optuna.create_study(sampler=CESampler(seed=0))
+    for _ in range(10):
+        for trial, value in [(t, bowl(t)) for t in [study.ask() for _ in range(32)]]:
+            study.tell(trial, value)
+    assert np.median([trial.value for trial in study.trials[-32:]]) < 1  # at random it is 35
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_enqueued_trials_are_learned_from_even_if_partial_or_out_of_range(told):
+    study = optuna.create_study(sampler=CESampler(seed=0))
+    for params in {"x0": 2, "x1": 2, "x2": 1}, {"x0": 1.5}, {"x1": 99.0}:
+        study.enqueue_trial(params)
+    study.optimize(bowl, n_trials=200)
+    assert [call[0] for call in told[:3]] == [trial.value for trial in study.trials[:3]]
+    assert study.best_value < 0.01
+
+
+def test_added_trials_steer_the_first_proposals():
+    space = {f"x{i}": FloatDistribution(-5, 5) for i in range(3)}
+    study = optuna.create_study(sampler=CESampler(seed=0))
+    for point in np.random.default_rng(0).uniform(-5, 5, (200, 3)):
+        params, value = dict(zip(space, point, strict=True)), np.sum((point - 3) ** 2)
+        study.add_trial(optuna.create_trial(params=params, distributions=space, value=value))
+    proposed = [list(study.ask(space).params.values()) for _ in range(30)]
+    assert np.mean(proposed) > 1
+
+
+def test_x0_is_tried_first_and_only_once():
+    x0 = {"real": 1.0, "log": 1e-3, "grid": 0.5, "even": 4, "width": 30, "choice": "b"}
+    study = run(mixed, 3, x0=x0)
+    study.sampler = CESampler(seed=0, x0=x0)
+    study.optimize(mixed, n_trials=10)
+    assert [params == x0 for params in params_of(study)] == [True] + [False] * 12
+
+
+def test_the_search_starts_at_x0_which_may_be_partial():
+    study = run(lambda trial: 0 * bowl(trial, size=10), 9, x0={f"x{i}": 4 for i in range(5)})
+    means = np.mean([list(params.values()) for params in params_of(study)[1:]], axis=0)
+    assert means[:5].mean() > 2.5
+    assert abs(means[5:].mean()) < 1.5
+
+
+def test_x0_follows_trials_that_were_enqueued():
+    study = optuna.create_study(sampler=CESampler(seed=0, x0={"x0": 1.0}))
+    study.enqueue_trial({"x0": -1.0})
+    study.optimize(lambda trial: bowl(trial, size=1), n_trials=2)
+    assert params_of(study) == [{"x0": -1.0}, {"x0": 1.0}]
+
+
+def test_a_mistake_in_x0_is_reported():
+    with pytest.raises(ValueError, match=r"x0\['x1'\] must lie in .*got 6"):
+        run(bowl, 1, x0={"x1": 6})
+    with pytest.warns(UserWarning, match=r"x0 names \['xl'\]") as caught:
+        run(bowl, 5, x0={"xl": 1})
+    assert len(caught) == 1
+
+
+def test_a_warm_start_from_a_similar_objective_on_another_scale():
+    source = run(lambda trial: bowl(trial, 4.0, 8) - 1000, 200).trials
+
+    def median_best(**options):
+        studies = [run(lambda t: bowl(t, 3.7, 8), 20, seed=seed, **options) for seed in range(5)]
+        return np.median([study.best_value for study in studies])
+
+    assert median_best(source_trials=source) < median_best() / 4
+
+
+def test_a_warm_start_from_another_space():
+    source = run(lambda trial: trial.suggest_float("x0", 10, 20) + other_kinds(trial), 10).trials
+    assert run(bowl, 200, source_trials=source).best_value < 0.01
+
+
+def other_kinds(trial):
+    return len(trial.suggest_categorical("x1", ["a", "bb"])) + trial.suggest_int("gone", 0, 9)
+
+
+def test_the_recommendation_under_noise_beats_the_luckiest_trial():
+    def true_value(params):
+        return bowl(optuna.trial.FixedTrial(params))
+
+    recommended, luckiest = [], []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        study = run(lambda t, rng=rng: bowl(t) + rng.normal(0, 5), 300, seed=seed, noisy=True)
+        recommended.append(true_value(CESampler(seed=seed, noisy=True).recommend(study)))
+        luckiest.append(true_value(study.best_params))
+    assert np.mean(recommended) < np.mean(luckiest)
+
+
+def test_the_recommendation_holds_one_branch():
+    study = run(branches, 300, noisy=True)
+    recommended = study.sampler.recommend(study)
+    assert recommended == {
+        "branch": "good",
+        "own": pytest.approx(-3, abs=0.5),
+        "x0": pytest.approx(2, abs=0.5),
+    }
+
+
+def test_without_noise_the_recommendation_is_the_best_trial():
+    study = run(mixed, 20)
+    assert study.sampler.recommend(study) == study.best_params
+
+
+def test_population_size_is_honoured():
+    def first_trials(sign):
+        return params_of(run(lambda trial: sign * bowl(trial), 31, population_size=30))
+
+    up, down = first_trials(1), first_trials(-1)
+    assert up[:30] == down[:30]
+    assert up[30] != down[30]
+
+
+def test_several_objectives_are_refused():
+    study = optuna.create_study(sampler=CESampler(), directions=["minimize", "maximize"])
+    with pytest.raises(ValueError, match="one objective, got 2"):
+        study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"seed": "1"}, TypeError, "seed"),
+        ({"seed": -1}, ValueError, "seed"),
+        ({"noisy": "yes"}, TypeError, "noisy"),
+        ({"population_size": 1}, ValueError, "population_size"),
+        ({"x0": [1.0]}, TypeError, "x0 must be a dict"),
+        ({"source_trials": []}, ValueError, "a complete trial"),
+        ({"source_trials": [{"x": 1}]}, TypeError, "study.trials"),
+        ({"x0": {}, "source_trials": []}, ValueError, "only one"),
+    ],
+)
+def test_bad_options_are_refused_at_once(options, error, message):
+    with pytest.raises(error, match=message):
+        CESampler(**options)
