@@ -111,7 +111,8 @@ def test_choices_that_are_awkward_to_compare():
 
 def test_extreme_ranges():
     def objective(trial):
-        assert 0 <= (huge := trial.suggest_int("huge", 0, 2**63 - 1)) < 2**63
+        huge = trial.suggest_int("huge", 0, 2**63 - 1)
+        assert 0 <= huge < 2**63
         tiny = trial.suggest_float("tiny", 1e-300, 1e300, log=True)
         fine = trial.suggest_float("fine", 0, 1, step=1e-15)
         return (huge / 2**63 - 1) ** 2 + (np.log10(tiny) / 300) ** 2 + (fine - 0.2) ** 2

@@ -19,7 +19,9 @@ def objective(trial):
 
 
 def work(path, n_trials, hangs=False):
-    study = optuna.load_study(study_name="shared", storage=storage_at(path), sampler=CESampler(seed=0))
+    study = optuna.load_study(
+        study_name="shared", storage=storage_at(path), sampler=CESampler(seed=0)
+    )
     print("ready", flush=True)
     sys.stdin.readline()
     study.optimize(objective, n_trials=int(n_trials))
