@@ -5,6 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline, interp1d
 
+from ceopt import minimize, stop
+from ceopt.distributions import Normal
 from ceopt.problems import OptimalControl
 
 
@@ -87,3 +89,12 @@ def test_bad_settings_are_refused(change):
     settings = {"low": -1, "high": 1, "final_cost": lambda z: z[0]} | change
     with pytest.raises(ValueError, match=f"{next(iter(change))} must"):
         OptimalControl(lambda t, z, u: u, 0, **settings)
+
+
+def test_the_chapters_settings_come_close_to_the_best_known_cost():
+    problem, costs = OptimalControl.from_chapter(11), []
+    settings = {"elite_fraction": 0.2, "smoothing": {"std": 0.5}, "stop": stop.Degenerate(0.01)}
+    for seed in range(3):
+        family = Normal(0, 10, low=-1, high=1, size=11)
+        costs.append(minimize(problem, family, vectorized=True, seed=seed, **settings).fun)
+    assert 0.047115 <= np.median(costs) <= 1.02 * 0.047115
