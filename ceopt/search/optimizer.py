@@ -106,6 +106,7 @@ class CEOptimizer:
             smoothed=smoothing is not None,
             x0=None if x0 is None else first[0],
             noisy=check_flag("noisy", noisy),
+            filtered=feasible is not None,
         )
         rng, anonymous = check_seed(seed), layout.anonymous()
         self._first_seed = int(rng.integers(2**32))

@@ -69,22 +69,34 @@ def _inscribe(A: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 
 def project(points: Floats, faces: Floats) -> Floats:
     """The nearest points with ``faces @ point <= 1``."""
-    from scipy.optimize import nnls
-
     points = points.copy()
-    goal = np.append(np.zeros(points.shape[1]), 1.0)
     excesses = points @ faces.T - 1
     for index in np.flatnonzero((excesses > 0).any(axis=1)):
-        # Least-distance programming (Lawson and Hanson), scaled so that the step is of order 1.
-        scale = excesses[index].max()
-        system = np.vstack([-faces.T, excesses[index] / scale])
-        try:
-            residual = system @ nnls(system, goal)[0] - goal
-        except RuntimeError:  # no convergence: the shrinking below still brings the point in
-            continue
-        if residual[-1] < 0:
-            points[index] -= scale * residual[:-1] / residual[-1]
+        # Where there is no solution, the shrinking below still brings the point in.
+        if (solution := shortest_step(faces, excesses[index])) is not None:
+            points[index] += solution[0]
     return np.asarray(points / (points @ faces.T).max(axis=1, keepdims=True, initial=1.0))
+
+
+def shortest_step(normals: Floats, excesses: Floats) -> tuple[Floats, Floats] | None:
+    """The shortest step with ``normals @ step + excesses <= 0`` and its multipliers, if found."""
+    from scipy.optimize import nnls
+
+    if np.all(excesses <= 0):
+        return np.zeros(normals.shape[1]), np.zeros(len(normals))
+    # Least-distance programming (Lawson and Hanson), scaled so that the step is of order 1.
+    lengths = np.linalg.norm(normals, axis=1) + 1e-100
+    scale = (excesses / lengths).max()
+    system = np.vstack([-normals.T, excesses / scale]) / lengths
+    goal = np.append(np.zeros(normals.shape[1]), 1.0)
+    try:
+        forces = nnls(system, goal)[0]
+    except RuntimeError:
+        return None
+    residual = system @ forces - goal
+    if residual[-1] > -1e-12:
+        return None
+    return -scale * residual[:-1] / residual[-1], -scale * forces / lengths / residual[-1]
 
 
 def _equalities(A: Floats, b: Floats) -> Mask:

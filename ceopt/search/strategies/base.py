@@ -24,6 +24,7 @@ class Settings:
     smoothed: bool  # whether `refit` may get an alpha other than 1
     x0: Floats | None  # a row; the loop hands it out first
     noisy: bool
+    filtered: bool = False  # whether a `feasible` test drops proposals
 
 
 class Strategy(ABC):

@@ -46,6 +46,11 @@ class Coordinates:
         return [(space, axes) for space, _, axes in self.parts if isinstance(space, RegionSpace)]
 
     @cached_property
+    def is_rounded(self) -> bool:
+        """Whether a point within the frame can still stand for another."""
+        return bool(self.regions) or bool(self.on_grid.any())
+
+    @cached_property
     def widest(self) -> Floats:
         """The spread beyond which samples would only pile up on the boundary."""
         widest = np.clip(self.frame.upper / 3 - self.frame.lower / 3, 0, _WIDEST)

@@ -19,6 +19,7 @@ from ceopt.search.strategies.adaptive.weights import Rates, Weighting
 LARGEST_CORRELATED = 300  # variables; more would take millions of evaluations to correlate
 LARGEST_ORTHOGONAL = 40
 SCALE_LEARNING = 1.0
+_NARROWEST = 1e-30
 _SMALLEST_EIGENVALUE = 1e-15  # of the correlation matrix
 
 
@@ -74,7 +75,7 @@ class Gaussian:
     floor: Floats
     correlation: Correlation | None
     size_path: Floats  # recent steps of the mean, in white coordinates
-    shape_path: Floats  # the same in units of `scales`, with a longer memory
+    shape_path: Floats  # the same, with a longer memory
     size_path_variance: float = 0.0  # what it would be by now if selection were random
 
     @classmethod
@@ -133,8 +134,8 @@ class Gaussian:
         decay = how.full.path_decay if self.correlation else how.diagonal.path_decay
         self.shape_path *= 1 - decay
         if is_steady:
-            self.shape_path += math.sqrt(decay * (2 - decay)) * gain * step
-        path = self.decorrelate(self.shape_path)
+            self.shape_path += math.sqrt(decay * (2 - decay)) * gain * white_step
+        path = self.shape_path
 
         def signed(rates: Rates) -> tuple[Floats, float]:
             """The weights with their rate, and the variance that chance alone would add."""
@@ -152,6 +153,23 @@ class Gaussian:
             change.flat[:: d + 1] -= expected
             rate = how.full.from_path + how.full.from_population
             self.std *= self.correlation.learn(alpha * change, alpha * rate)
+
+    def approach(self, point: Floats, alpha: float) -> None:
+        """Go to a good point from outside, if it lies too far off for a refit to get there."""
+        if np.linalg.norm(self.to_white(point)) > self.reach:
+            self.mean = self.mean + alpha * (point - self.mean)
+
+    def limit(self, widest: Floats) -> None:
+        """Bring each spread down to ``widest``, leaving narrow directions as they are."""
+        self.std = np.maximum(self.std, 1e-16 * np.abs(self.mean) + _NARROWEST)
+        if not (self.std > widest).any():
+            return
+        if self.correlation is not None:
+            root = self.correlation.root
+            added = np.maximum((1.1 * self.std / widest) ** 2 - 1, 0)
+            precision = np.eye(len(root)) + (root * added) @ root
+            self.std = self.std * self.correlation.apply(np.asarray(np.linalg.inv(precision)))
+        self.std = np.minimum(self.std, widest)
 
     def _follow_size(self, white_step: Floats, how: Weighting) -> tuple[float, bool]:
         """The log growth that the path calls for, and whether the size is about right."""

@@ -5,9 +5,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ceopt._types import Floats, Mask
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
+from ceopt.spaces.base import Frame
 
+ELONG = 2
+PULL = 1.0
 CHANGE_SHARE = 0.3  # of a settled search's candidates, that differ in some discrete variable
 
 
@@ -18,7 +22,7 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
     the optimum, and the other variables can be told apart.
     """
     frame = coordinates.frame
-    gaussian.std = np.minimum(gaussian.std, coordinates.widest)
+    gaussian.limit(coordinates.widest)
     depth = _quantile(CHANGE_SHARE / (coordinates.dimension + 2))
     overhang = depth * gaussian.std
     if coordinates.on_grid.any():
@@ -26,7 +30,15 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
         cells = coordinates.cells(np.clip(gaussian.mean, frame.lower, frame.upper))
         gaussian.floor = cells / (2 * _quantile(CHANGE_SHARE / (2 * n_discrete + 2)))
         overhang -= cells / 2
-    mean = np.minimum(np.maximum(gaussian.mean, frame.lower - overhang), frame.upper + overhang)
+    mean = gaussian.mean
+    if ((mean < frame.lower) | (mean > frame.upper)).any():
+        inside = np.clip(repaired(mean[None], gaussian, frame)[0], frame.lower, frame.upper)
+        mean = mean + (inside - mean) * PULL / (coordinates.dimension + 2)
+        wider = Frame(
+            mean, frame.lower - np.maximum(overhang, 0), frame.upper + np.maximum(overhang, 0)
+        )
+        mean = repaired(mean[None], gaussian, wider)[0]
+    mean = np.minimum(np.maximum(mean, frame.lower - overhang), frame.upper + overhang)
     for region, axes in coordinates.regions:
         inside = region._to_coordinates(region._from_coordinates(mean[None, axes]))[0]
         outward = np.zeros_like(mean)
@@ -35,6 +47,44 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
         if outward @ outward > depth * spread:
             mean -= outward * (1 - depth * spread / (outward @ outward))
     gaussian.mean = mean
+
+
+def into_box(points: Floats, frame: Frame, factor: Floats) -> Floats:
+    """Bring points onto the box the way that the covariance ``factor.T @ factor`` finds shortest.
+
+    Clipping each coordinate by itself would throw a point out of a narrow, slanting valley.
+    """
+    moved, pinned = points.copy(), np.zeros(points.shape, dtype=bool)
+    goal = points.copy()
+    for _ in range(3):
+        inside = np.minimum(np.maximum(moved, frame.lower), frame.upper)
+        outside = (inside != moved) & ~pinned
+        rows = outside.any(axis=1)
+        if not rows.any():
+            break
+        pinned |= outside
+        goal[outside] = inside[outside]
+        moved[rows] = conditioned(points[rows], goal[rows], pinned[rows], factor.T @ factor)
+    return np.minimum(np.maximum(moved, frame.lower), frame.upper)
+
+
+def conditioned(points: Floats, goals: Floats, pinned: Mask, covariance: Floats) -> Floats:
+    """The pinned coordinates moved to their goals, and the others as ``covariance`` predicts."""
+    axes = np.flatnonzero(pinned.any(axis=0))
+    own, columns = pinned[:, axes], covariance[:, axes]
+    systems = columns[axes] * (own[:, None] & own[:, :, None])
+    systems += np.diag(columns[axes].diagonal()) * (1e-12 + ~own[:, None])
+    forces = np.linalg.solve(systems, ((goals - points)[:, axes] * own)[..., None])[..., 0]
+    return np.where(pinned, goals, points + forces @ columns.T)
+
+
+def repaired(points: Floats, gaussian: Gaussian, frame: Frame) -> Floats:
+    correlation = gaussian.correlation
+    if correlation is None or correlation.elongation < ELONG:
+        return points
+    if not ((points < frame.lower) | (points > frame.upper)).any():
+        return points
+    return into_box(points, frame, correlation.root * gaussian.scales)
 
 
 @lru_cache(maxsize=64)

@@ -1,5 +1,6 @@
 """Remembers the point behind each proposal, which rounding and clipping hide."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,11 +25,11 @@ class Proposals:
         while len(self.batches) > 2 and sum(b[0].size for b in self.batches) > _MOST_NUMBERS:
             del self.batches[0]
 
-    def recall(self, rows: Floats, points: Floats) -> tuple[Floats, Array]:
-        """The point and generation of each row; an unknown row keeps its entry of ``points``."""
+    def recall(self, rows: Floats, to_points: Callable[[Floats], Floats]) -> tuple[Floats, Array]:
+        """The point and generation of each row; for an unknown row, ``to_points`` gives it."""
         if self.batches and np.array_equal(self.batches[-1][0], rows):
             return self.batches.pop()[1:]
-        points, born = points.copy(), np.full(len(rows), FOREIGN)
+        points, born = to_points(rows), np.full(len(rows), FOREIGN)
         if not self.batches:
             return points, born
         known, origins, generations = map(np.concatenate, zip(*self.batches, strict=True))

@@ -8,14 +8,18 @@ from typing import Self
 import numpy as np
 
 from ceopt._saving import saveable
-from ceopt._types import Floats
+from ceopt._types import Array, Floats
 from ceopt.distributions import Distribution
 from ceopt.search.results import Results
 from ceopt.search.smoothing import Alpha
+from ceopt.search.strategies.adaptive import guide
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
-from ceopt.search.strategies.adaptive.margins import keep_margins
-from ceopt.search.strategies.adaptive.proposals import Proposals
+from ceopt.search.strategies.adaptive.guide import Guide
+from ceopt.search.strategies.adaptive.margins import keep_margins, repaired
+from ceopt.search.strategies.adaptive.proposals import FOREIGN, Proposals
+from ceopt.search.strategies.adaptive.screen import Screen
+from ceopt.search.strategies.adaptive.steadying import Steadying
 from ceopt.search.strategies.adaptive.summary import summarise
 from ceopt.search.strategies.adaptive.tables import Tables
 from ceopt.search.strategies.adaptive.watch import Watch
@@ -24,7 +28,14 @@ from ceopt.search.strategies.base import Settings, Strategy
 from ceopt.spaces.layout import SpaceLayout
 
 RESTART_GROWTH = 2  # of the population (Auger and Hansen, 2005)
+SCREENED_RESULTS = 120
+_LARGEST_SCREENED = 1000  # coordinates and table cells
 _LARGEST_POPULATION = 2048
+PAT = 40
+POP = 0.75
+NPOP = 1.5
+STD = 1.0
+CAT = 2.0
 
 
 @saveable("Adaptive")
@@ -34,64 +45,81 @@ class Adaptive(Strategy):
     home: Floats  # the point where the first descent began
     gaussian: Gaussian
     tables: Tables
+    guide: Guide
+    steadying: Steadying | None  # for a noisy run
+    recent: Results  # what the screen is fitted to
     population_size: int
     elite_fraction: float
     is_size_fixed: bool
-    noisy: bool
+    is_filtered: bool
     races: bool
     proposals: Proposals = field(default_factory=Proposals)
     watch: Watch = field(default_factory=Watch)
     generation: int = 0
+    descent_began: int = 0  # the generation
     converged: bool = False
 
     @classmethod
     def start(cls, layout: SpaceLayout, settings: Settings, rng: np.random.Generator) -> Self:
         coordinates, x0 = Coordinates(layout), settings.x0
         home = coordinates.frame.start if x0 is None else coordinates.to_points(x0[None])[0]
-        tables = Tables.start(layout, x0, rng)
+        tables, nothing = Tables.start(layout, x0, rng), Results.empty(layout.width)
         size = 4 + int(3 * math.log(max(coordinates.dimension + tables.n_entries, 2)))
+        size = int(size * (NPOP if settings.noisy else POP))
+        size = settings.population_size or size
         self = cls(
             layout,
             home,
-            Gaussian.start(home, np.ones(len(home))),
+            Gaussian.start(home, STD * np.ones(len(home))),
             tables,
-            population_size=settings.population_size or size * (4 if settings.noisy else 1),
+            Guide.start(layout.width),
+            Steadying(size, size, home, Results.empty(0)) if settings.noisy else None,
+            nothing,
+            population_size=size,
             elite_fraction=settings.elite_fraction or 0.5,
             is_size_fixed=settings.population_size is not None,
-            noisy=settings.noisy,
+            is_filtered=settings.filtered,
             races=bool(tables.families) or bool(coordinates.on_grid.any()),
         )
         keep_margins(self.gaussian, coordinates, self._n_discrete)
         return self
 
     def propose(self, n: int, rng: np.random.Generator) -> Floats:
-        points = self.gaussian.sample(n, rng)
-        rows = self._coordinates.to_rows(points)
+        coordinates, screen = self._coordinates, self._screen
+        draws = None if screen is None else screen.draws(n)
+        points = self.gaussian.sample(n if draws is None else int(draws.sum()), rng)
+        if self.guide.tip is not None:
+            points[: 1 if draws is None else draws[0]], self.guide.tip = self.guide.tip, None
+        rows = coordinates.to_rows(repaired(points, self.gaussian, coordinates.frame))
         self.tables.fill(rows, self._n_discrete, rng)
+        if screen is not None and draws is not None and len(rows) > n:
+            chosen = screen.choose(rows, draws)
+            rows, points = rows[chosen], points[chosen]
+        if self.steadying is not None:
+            self.steadying.add_twins(rows, points)
         self.proposals.add(rows, points, self.generation)
         return rows
 
     def refit(self, results: Results, alpha: Alpha, rng: np.random.Generator) -> None:
         assert isinstance(alpha, float)
-        coordinates, gaussian = self._coordinates, self.gaussian
-        points, born = self.proposals.recall(results.rows, coordinates.to_points(results.rows))
-        patience = 20 + 60 * (coordinates.dimension + self.tables.n_entries) // len(results)
-        self.watch.observe(results, patience)
-        if not self.watch.flat_for:
-            how = weighting(len(results), self.elite_fraction, coordinates.dimension)
-            weights = results.by_place(how.by_place)
-            weights[results.order[0]] = max(weights[results.order[0]], 1e-9)
-            self.tables.refit(results.rows, weights, alpha, rng)
-            if coordinates.dimension:
-                gaussian.refit(points, weights, born == self.generation, how, alpha)
+        points, born = self.proposals.recall(results.rows, self._coordinates.to_points)
+        # Late results of an earlier descent would drag this one to the same place.
+        current = (born >= self.descent_began) | (born == FOREIGN)
+        if not current.all():
+            results, points, born = results[current], points[current], born[current]
+        if len(results) > 1:
+            self._learn(results, points, born, alpha, rng)
         self.generation += 1
-        self.converged = self.converged or self.watch.is_settled(self.spread)
-        if not self.noisy and alpha and self.watch.is_over(self.spread, patience):
+        if self.steadying is None and alpha and self.watch.is_over(self.spread, self._patience):
             self._restart(rng)
-        keep_margins(self.gaussian, coordinates, self._n_discrete)
+        keep_margins(self.gaussian, self._coordinates, self._n_discrete)
+        vars(self).pop("_screen", None)
 
     def finalists(self) -> Floats:
-        rows = self._coordinates.to_rows(self.gaussian.mean[None])
+        point = self.gaussian.mean if self.steadying is None else self.steadying.average
+        rows = self._coordinates.to_rows(
+            repaired(point[None], self.gaussian, self._coordinates.frame)
+        )
         self.tables.fill_likeliest(rows[0])
         return rows
 
@@ -105,15 +133,61 @@ class Adaptive(Strategy):
             return self.tables.spread
         return float(self.gaussian.std.max())
 
+    def _learn(
+        self, results: Results, points: Floats, born: Array, alpha: float, rng: np.random.Generator
+    ) -> None:
+        gaussian, d = self.gaussian, self._coordinates.dimension
+        is_record = self.watch.observe(results, self._patience)
+        if self.steadying is not None and not self.is_size_fixed:
+            self.population_size = min(int(self.steadying.size), _LARGEST_POPULATION)
+        elif self.steadying is not None:  # a slower refit averages as a larger population would
+            alpha *= min(self.population_size / self.steadying.size, 1) ** 0.5
+        if not self.watch.flat_for:
+            how = weighting(len(results), self.elite_fraction, d)
+            weights, leader = results.by_place(how.by_place), results.order[0]
+            weights[leader] = max(weights[leader], 1e-9)  # ties could leave none positive
+            self.tables.refit(results.rows, weights, alpha, rng)
+            if d and is_record and born[leader] == FOREIGN:
+                gaussian.approach(points[leader], alpha)
+            if d:
+                fresh = (born == self.generation) | (born == FOREIGN)
+                gaussian.refit(points, weights, fresh & (self._screen is None), how, alpha)
+            if 0 < d <= guide.LARGEST_GUIDED:
+                # A model knows nothing of what a filter forbids, and might lead the mean there.
+                freedom = 0.0 if self.is_filtered else alpha
+                self.guide.learn(results, gaussian, self._coordinates, self.tables, freedom)
+        if self.steadying is not None:
+            self.steadying.learn(results, gaussian, alpha)
+        if self._n_discrete and d + self.tables.n_cells <= _LARGEST_SCREENED and SCREENED_RESULTS:
+            self.recent = Results.join([self.recent, results])[-SCREENED_RESULTS:]
+        self.converged = self.converged or self.watch.is_settled(self.spread)
+
     def _restart(self, rng: np.random.Generator) -> None:
         if self.watch.has_varied:
             self.converged = True
             if not self.is_size_fixed and self.population_size < _LARGEST_POPULATION:
                 self.population_size *= RESTART_GROWTH
-        mean = self._coordinates.random(self.home, rng)
+        mean = self.home if self.is_filtered else self._coordinates.random(self.home, rng)
         self.gaussian = Gaussian.start(mean, np.ones(len(mean)))
         self.tables = Tables.start(self.layout, None, rng)
+        self.guide, self.recent = Guide.start(self.layout.width), Results.empty(self.layout.width)
         self.watch = Watch(min(self.watch.to_beat, self.watch.best))
+        self.descent_began = self.generation
+
+    @property
+    def _patience(self) -> int:
+        """How many generations without progress end a descent."""
+        size = self._coordinates.dimension + self.tables.n_entries
+        return PAT + min(3 * PAT * size // self.population_size, 1000)
+
+    @cached_property
+    def _screen(self) -> Screen | None:
+        noise = 0.0 if self.steadying is None else self.steadying.noise / 10
+        return Screen(self.recent, self._embed, noise) if len(self.recent) else None
+
+    def _embed(self, rows: Floats) -> Floats:
+        white = self.gaussian.to_white(self._coordinates.to_points(rows))
+        return np.hstack([white, CAT * self.tables.indicators(rows)])
 
     @cached_property
     def _coordinates(self) -> Coordinates:

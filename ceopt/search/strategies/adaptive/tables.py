@@ -8,6 +8,7 @@ import numpy as np
 from ceopt import distributions as families
 from ceopt._saving import saveable
 from ceopt._types import Floats
+from ceopt.distributions.permutations import successors
 from ceopt.search.strategies.adaptive import margins
 from ceopt.spaces import Binary, Categorical, Permutation, Space
 from ceopt.spaces.base import NumericSpace
@@ -38,8 +39,25 @@ class Tables:
         return sum(self.layout.parts[index]._width for index in self.families)
 
     @property
+    def n_cells(self) -> int:
+        return sum(family.parameters["probabilities"].size for family in self.families.values())
+
+    @property
     def spread(self) -> float:
         return max((family.spread for family in self.families.values()), default=0.0)
+
+    def indicators(self, rows: Floats) -> Floats:
+        """For each row, 1 in the cells of the tables that it uses and 0 in the others."""
+        blocks = [np.empty((len(rows), 0))]
+        for index, family in self.families.items():
+            own = rows[:, self.layout.columns[index]]
+            if isinstance(family, families.Tour):
+                own = successors(own)
+            if not isinstance(family, families.Bernoulli):
+                values = np.arange(family.parameters["probabilities"].shape[1])
+                own = (own[:, :, None] == values).reshape(len(rows), -1)
+            blocks.append(own)
+        return np.hstack(blocks)
 
     def fill(self, rows: Floats, n_discrete: int, rng: np.random.Generator) -> None:
         for index, family in self.families.items():

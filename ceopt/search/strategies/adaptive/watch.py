@@ -14,6 +14,7 @@ from ceopt.search.results import Results
 _SETTLED_SPREAD = 3e-5  # of the first spread
 _SETTLED_RANGE = 1e-10  # of the first range of costs
 _FINEST_SPREAD = 1e-12
+_FINEST_RANGE = 1e-30
 _HOPELESS_RANGE = 1e-3  # of the gap to an earlier descent's best
 
 
@@ -31,17 +32,19 @@ class Watch:
     flat_for: int = 0
     has_varied: bool = False
 
-    def observe(self, results: Results, patience: int) -> None:
+    def observe(self, results: Results, patience: int) -> bool:
+        """Take note of a generation, and say whether it holds the descent's best so far."""
         leader, middle = (_standing(results, results.order[k]) for k in (0, len(results) // 2))
         self.leaders = [*self.leaders[1 - patience :], leader]
         self.middles = [*self.middles[1 - patience :], middle]
         is_flat = leader == _standing(results, results.order[-1])
         self.flat_for = self.flat_for + 1 if is_flat else 0
         self.has_varied = self.has_varied or not is_flat
-        if leader[0] == 0:
-            self.best = min(self.best, leader[1])
+        is_record = leader[0] == 0 and leader[1] < self.best
+        self.best = leader[1] if is_record else self.best
         if not self.first_range and self._range(1) < math.inf:
             self.first_range = self._range(1)
+        return is_record
 
     def is_settled(self, spread: float) -> bool:
         """Whether the answer is as precise as someone who set no budget would want."""
@@ -55,6 +58,8 @@ class Watch:
             return False
         if len(self.leaders) > len(recent) and min(recent) == max(recent):
             return True
+        if spread > _SETTLED_SPREAD and self._range(5) < _FINEST_RANGE * self.first_range:
+            return True  # some variable has no effect, so the spread will never be small
         if self._range(5) < _HOPELESS_RANGE * (self.best - self.to_beat):
             return True
         return len(self.leaders) >= patience and all(map(_is_stalled, (self.leaders, self.middles)))

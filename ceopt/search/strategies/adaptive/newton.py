@@ -1,0 +1,65 @@
+"""The step to a quadratic model's minimum, within a trust region and the modelled constraints."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ceopt._types import Floats
+from ceopt.spaces._inequalities import shortest_step
+
+DAMPING = 0.3  # for each unit of the model's error
+
+
+class Step(NamedTuple):
+    vector: Floats
+    axes: Floats  # of the curvature, as columns
+    curvatures: Floats  # positive: damped as far as the trust region and the error call for
+
+
+class Limits(NamedTuple):
+    """Quadratic functions of the step that must be at most 0."""
+
+    values: Floats  # shape (m,)
+    gradients: Floats  # shape (m, d)
+    hessians: Floats  # shape (m, d, d)
+
+
+def free_step(gradient: Floats, hessian: Floats, radius: float, error: float) -> Step:
+    """Levenberg-Marquardt, damped at least so far that the model's error cannot lead the way."""
+    d = len(gradient)
+    if np.count_nonzero(hessian) > d or np.count_nonzero(hessian.diagonal()) < d:
+        values, axes = np.linalg.eigh(hessian)
+    else:
+        values, axes = hessian.diagonal(), np.eye(d)
+    slopes, convex = gradient @ axes, np.maximum(values, 0)
+    noise = math.sqrt(error * (slopes @ slopes + values @ values / 2) / d)
+    damping = max(DAMPING * noise, (np.abs(slopes) / radius - convex).max(), 1e-60)
+    for _ in range(10):  # Newton's method on the length (Moré and Sorensen, 1983)
+        along = slopes / (convex + damping)
+        length = math.sqrt(along @ along)
+        if length < 1.05 * radius:
+            break
+        damping += (length / radius - 1) * length**2 / (along @ (along / (convex + damping)))
+    return Step(-axes @ along, axes, np.abs(values) + damping)
+
+
+def limited_step(
+    gradient: Floats, hessian: Floats, radius: float, error: float, limits: Limits
+) -> Step | None:
+    """A few rounds of sequential quadratic programming; None if the limits cannot be met."""
+    vector, multipliers = np.zeros(len(gradient)), np.zeros(len(limits.values))
+    for _ in range(4):
+        bending = np.tensordot(multipliers, limits.hessians, 1)
+        free = free_step(gradient - bending @ vector, hessian + bending, radius, error)
+        normals = limits.gradients + limits.hessians @ vector
+        values = limits.values + (limits.gradients + normals) @ vector / 2
+        metric = free.axes / np.sqrt(free.curvatures)
+        correction = shortest_step(normals @ metric, values + normals @ (free.vector - vector))
+        if correction is None:
+            return None
+        vector, multipliers = free.vector + metric @ correction[0], correction[1]
+        vector *= min(1.0, 2 * radius / (np.linalg.norm(vector) + 1e-100))
+        if not multipliers.any() and not bending.any() and np.all(values <= 0) and _:
+            break
+    return free._replace(vector=vector)

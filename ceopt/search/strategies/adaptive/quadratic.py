@@ -1,0 +1,135 @@
+"""A local quadratic model of the cost and of each constraint, fitted by ridge regression."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from ceopt._saving import saveable
+from ceopt._types import Array, Floats
+from ceopt.search.results import Results
+from ceopt.search.strategies.adaptive.gaussian import Gaussian
+
+LARGEST_FULL = 40  # variables; a model of more has no products of two
+N_WARPS = 3
+RIDGE = 0.5  # for each unit of relative error
+DISTANCE_POWER = 1.5
+COST_POWER = 0.25
+CROSS = 3.0
+
+
+@saveable("adaptive.Quadratic")
+@dataclass(eq=False)
+class Quadratic:
+    """Its outputs are the cost on `N_WARPS` scales, and then the constraints.
+
+    The inputs are white coordinates, so the ridge pulls towards what the distribution has learned
+    so far: a round bowl. With few results it is such a bowl, and with enough it is exact.
+    """
+
+    centre: Floats
+    scales: Floats
+    whitening: Floats | None  # of the scaled steps, unless the model has no products
+    lowest: float
+    units: Floats  # of the cost above the lowest, and of each constraint
+    coefficients: Floats  # shape (terms, outputs)
+
+    @classmethod
+    def fit(
+        cls,
+        results: Results,
+        points: Floats,
+        indicators: Floats,
+        distances: Floats,
+        gaussian: Gaussian,
+        error: float,
+    ) -> Self | None:
+        """``distances`` are squared and white, and ``error`` is the last model's relative one."""
+        d = points.shape[1]
+        near = np.argsort(distances)[: max(8, d + 2)]
+        lowest = float(results.costs.min())
+        units = np.array([np.sort(results.costs[near])[len(near) // 2] - lowest])
+        if not 0 < units[0] < math.inf:
+            return None
+        if results.constraints.size:
+            ranges = np.ptp(results.constraints[near], axis=0)
+            units = np.append(units, np.where(ranges > 0, ranges, 1.0))
+        correlation = gaussian.correlation if d <= LARGEST_FULL else None
+        whitening = None if correlation is None else correlation.inverse_root
+        model = cls(gaussian.mean, gaussian.scales, whitening, lowest, units, np.empty((0, 0)))
+        outputs, terms = model.outputs(results), model._terms(points, indicators)
+        # What a quadratic misses grows with the cube of the distance, and with the cost.
+        weights = np.maximum(distances / d, 1) ** -DISTANCE_POWER
+        weights *= (1 + outputs[:, 0]) ** -COST_POWER
+        priors = _priors(d, whitening is not None, indicators.shape[1])
+        terms *= priors
+        terms *= weights[:, None]
+        solution = _ridge(terms, outputs * weights[:, None], RIDGE * max(error, 1e-10))
+        model.coefficients = solution * priors[:, None]
+        return model
+
+    def outputs(self, results: Results) -> Floats:
+        """What it tries to predict: the cost as it is, compressed and stretched, and so on."""
+        raw = np.column_stack([results.costs - self.lowest, results.constraints])
+        with np.errstate(over="ignore"):
+            raw = np.clip(raw[:, : len(self.units)] / self.units, -1e30, 1e30)
+        # Single precision drops the rounding error that depends on the objective's units.
+        raw = raw.astype(np.float32).astype(np.float64)
+        cost = raw[:, 0]
+        above = np.maximum(cost, 0)
+        warps = [cost, cost - above + np.log1p(above), cost + above * above / 2][:N_WARPS]
+        return np.column_stack([*warps, raw[:, 1:]])
+
+    def predict(self, points: Floats, indicators: Floats) -> Floats:
+        return self._terms(points, indicators) @ self.coefficients
+
+    def derivatives(self, output: int) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian at the centre, in the model's own coordinates."""
+        d, own = len(self.centre), self.coefficients[:, output]
+        along_axes = 2 * own[d + 2 : 2 * d + 2]
+        if self.whitening is None:
+            hessian = np.diag(along_axes)
+        else:
+            hessian, pairs = np.zeros((d, d)), _pairs(d)
+            hessian[pairs] = own[2 * d + 2 : 2 * d + 2 + len(pairs[0])]
+            root = np.linalg.inv(self.whitening)
+            hessian += hessian.T + (root * along_axes) @ root
+        hessian.flat[:: d + 1] += 2 * own[d + 1]
+        return own[1 : d + 1], hessian
+
+    def _terms(self, points: Floats, indicators: Floats) -> Floats:
+        """1, the coordinates, the bowl, each variable's square, products, and the indicators."""
+        steps = ((points - self.centre) / self.scales).T
+        white = steps if self.whitening is None else self.whitening @ steps
+        blocks = [np.ones((1, len(points))), white, (white * white).sum(axis=0)[None], steps**2]
+        if self.whitening is not None:
+            first, second = _pairs(len(white))
+            blocks.append(white[first] * white[second])
+        return np.concatenate([*blocks, indicators.T]).T
+
+
+def count_coefficients(d: int, n_indicators: int) -> int:
+    return n_indicators + ((d + 1) * (d + 2) // 2 if d <= LARGEST_FULL else 2 * d + 1)
+
+
+@lru_cache(maxsize=16)
+def _pairs(d: int) -> tuple[Array, ...]:
+    return np.triu_indices(d)
+
+
+@lru_cache(maxsize=16)
+def _priors(d: int, has_products: bool, n_indicators: int) -> Floats:
+    """How large each coefficient is expected to be."""
+    counts = [1, d, 1, d, has_products * len(_pairs(d)[0]), n_indicators]
+    return np.repeat([100, 3, 3 / math.sqrt(d), 0.7, CROSS**-0.5, 2], counts)
+
+
+def _ridge(terms: Floats, outputs: Floats, penalty: float) -> Floats:
+    is_tall = len(terms) >= terms.shape[1]
+    gram = terms.T @ terms if is_tall else terms @ terms.T
+    gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-13) + penalty
+    if is_tall:
+        return np.asarray(np.linalg.solve(gram, terms.T @ outputs))
+    return np.asarray(terms.T @ np.linalg.solve(gram, outputs))

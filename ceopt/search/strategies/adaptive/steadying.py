@@ -1,0 +1,80 @@
+"""What the search does about noise.
+
+A few candidates are handed out twice, and how differently the twins rank shows how much of the
+ranking is noise (after Hansen et al., 2009). The distribution is kept wide enough for the signal to
+show, the population grows while it makes no headway (after Nguyen and Hansen, 2017), and the
+recommendation is an average of recent means (Polyak and Juditsky, 1992).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceopt._saving import saveable
+from ceopt._types import Floats
+from ceopt.search.results import Results
+from ceopt.search.strategies.adaptive.gaussian import Gaussian
+
+WIDENING = 0.5
+SIGNAL = 0.5
+FADE = 1 / 3
+GROWTH = 1.0
+HEADWAY = 0.7
+CAP = 3.0
+AVERAGING = 3.0
+LEASH = 3.0
+_REMEMBERED_TWINS = 16
+
+
+@saveable("adaptive.Steadying")
+@dataclass(eq=False)
+class Steadying:
+    smallest: int  # population
+    size: float  # the population that the noise calls for
+    average: Floats
+    previous: Results  # the last generation, without its rows
+    noise: float = 0.0  # the share of the ranks' variance
+    evaluations: int = 0
+
+    @staticmethod
+    def add_twins(*batches: Floats) -> None:
+        """Overwrite a few rows with the row before them."""
+        n = len(batches[0])
+        twins = np.arange(n - 1, 1, -max(2 * math.isqrt(n), 8))
+        for batch in batches:
+            batch[twins] = batch[twins - 1]
+
+    def learn(self, results: Results, gaussian: Gaussian, alpha: float) -> None:
+        self.evaluations += len(results)
+        self._measure_noise(results)
+        # A wide distribution averages over lopsided ground, so less signal has to do later on.
+        wanted = SIGNAL * (self.smallest / self.size) ** FADE
+        gaussian.std = gaussian.std * math.exp(alpha * WIDENING * max(wanted - 1 + self.noise, 0))
+        self._resize(Results(results.rows[:, :0], results.costs, results.constraints))
+        self._average(gaussian, len(results))
+
+    def _measure_noise(self, results: Results) -> None:
+        order = np.lexsort(results.rows.T[:: max(results.rows.shape[1] // 64, 1)])
+        rows, ranks = results.rows[order], results.ranks[order]
+        gaps = np.diff(ranks)[(rows[1:] == rows[:-1]).all(axis=1)]
+        if len(gaps):
+            variance = ranks.var(ddof=1)
+            noise = gaps @ gaps / (2 * len(gaps) * variance) if variance else 1.0
+            self.noise += len(gaps) / (len(gaps) + _REMEMBERED_TWINS / 2) * (noise - self.noise)
+
+    def _resize(self, latest: Results) -> None:
+        if len(self.previous):
+            ranks, n = Results.join([self.previous, latest]).ranks, len(latest)
+            # The chance that a result of this generation beats one of the last.
+            wins = 1 - (ranks[-n:].sum() - n * (n - 1) / 2) / (n * len(self.previous))
+            size = self.size * math.exp(GROWTH * (HEADWAY - wins))
+            self.size = max(min(size, CAP * math.sqrt(self.evaluations)), self.smallest)
+        self.previous = latest
+
+    def _average(self, gaussian: Gaussian, n: int) -> None:
+        lag = (self.average - gaussian.mean) * max(1 - AVERAGING * n / self.evaluations, 0)
+        # A mean that has left the average farther behind than chance would is getting somewhere.
+        leash = LEASH * math.sqrt(4 * len(lag) / n)
+        length = float(np.linalg.norm(gaussian.to_white(gaussian.mean + lag)))
+        self.average = gaussian.mean + lag * (leash / length if length > leash else 1.0)
