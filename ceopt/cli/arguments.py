@@ -87,6 +87,7 @@ def _parser() -> _Parser:
     add("--samples", type=_whole(2), metavar="N", help=f"default: {solving.SAMPLES:,}")
     add("--exact", action="store_true", help="compute it exactly, for a small network")
     add("--budget", type=_positive, metavar="COST", help="choose the links to buy for this much")
+    add("--cost", type=_positive, help="that of every link")
     add("--seed")
     add("--max-evals")
     add("--json")

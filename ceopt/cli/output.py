@@ -60,8 +60,12 @@ def as_text(value: Any) -> str:
 
 def _lines(value: Any) -> list[str]:
     if isinstance(value, dict):
-        return [f"{name} = {' '.join(_lines(item))}" for name, item in value.items()]
-    if isinstance(value, list) and value:
-        lines = [line for item in value for line in _lines(item)]
-        return lines if isinstance(value[0], list | str) else [" ".join(lines)]
-    return ["none" if value in (None, []) else as_text(value)]
+        return [f"{name} = {_line(item)}" for name, item in value.items()]
+    is_listing = isinstance(value, list) and any(isinstance(item, list | str) for item in value)
+    return list(map(_line, value if is_listing else [value]))
+
+
+def _line(value: Any) -> str:
+    if value is None or value == []:
+        return "none"
+    return " ".join(map(_line, value)) if isinstance(value, list) else as_text(value)

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ceopt._checks import require
+from ceopt._types import Seed
 from ceopt.cli.output import Exit, exit_for, plain, report
 from ceopt.run import maximize, minimize
 from ceopt.search.result import Result
-from ceopt.spaces import Binary
 
 if TYPE_CHECKING:
-    from ceopt.problems import Network
+    from ceopt.problems import Network, Problem
 
 SAMPLES = 100_000
 
 _PLANNING_EVALS = 20_000
-_SAMPLES_PER_DESIGN = 100
 
 
 def solve(
@@ -32,8 +31,9 @@ def solve(
     from ceopt import problems
 
     problem = problems.read(path, instance=instance, format=format)
-    optimize = minimize if problem.direction == "minimize" else maximize
-    result = optimize(problem, problem.space, vectorized=True, max_evals=max_evals, seed=seed)
+    if isinstance(problem, problems.Network):
+        raise ValueError(f"{path} holds a network: ceopt reliability estimates or plans it")
+    result = _solved(problem, max_evals, seed)
     fields = dict(vars(result))
     if result.x is not None and (solution := plain(problem.decode(result.x))) != plain(result.x):
         fields["solution"] = solution
@@ -50,6 +50,7 @@ def reliability(
     samples: int | None,
     exact: bool,
     budget: float | None,
+    cost: float | None,
     seed: int | None,
     max_evals: int | None,
     as_json: bool,
@@ -57,39 +58,34 @@ def reliability(
     """estimate a network's unreliability, or plan its links on a budget"""
     from ceopt.problems import Network
 
-    require("--max-evals", budget is not None or not max_evals, "come with --budget", max_evals)
+    for flag, value in ("--max-evals", max_evals), ("--cost", cost):
+        require(flag, budget is not None or value is None, "come with --budget", value)
     require("--samples", not (exact and samples), "be left out with --exact", samples)
     if terminals is not None and len(terminals) == 1:
         terminals = [node.strip() for node in terminals[0].split(",")]
-    network = Network.read(path, terminals=terminals, reliability=chance)
+    network = Network.read(path, terminals=terminals, reliability=chance, costs=cost)
     rng = np.random.default_rng(seed)
     if budget is None:
         report(_measure(network, None, samples, exact, rng), as_json)
         return Exit.OK
 
     if network.costs is None:
-        raise ValueError(f"--budget needs a cost for each link, and {path} has none")
-    plan = _plan(
-        network, Binary(len(network.edges), costs=network.costs, budget=budget), max_evals, rng
-    )
+        raise ValueError(f"--budget needs a cost for each link, and {path} has none: give --cost")
+    problem = network.planning(budget, seed=rng)
+    plan = _solved(problem, max_evals or _PLANNING_EVALS, rng)
     if plan.x is None:
         return exit_for(plan)
     fields = _measure(network, plan.x, samples, exact, rng)
-    links = [network.edges[link] for link in np.flatnonzero(plan.x)]
+    links = problem.decode(plan.x)
     is_cut = fields["unreliability"] == 1
     message = "no design was found that connects the terminals" if is_cut else plan.message
     report(fields | {"cost": plan.x @ network.costs, "links": links, "message": message}, as_json)
     return Exit.NOTHING if is_cut else exit_for(plan)
 
 
-def _plan(
-    network: "Network", space: Binary, max_evals: int | None, rng: np.random.Generator
-) -> Result:
-    def score(designs: Any) -> Any:
-        return network.unreliability(designs, n_samples=_SAMPLES_PER_DESIGN, seed=rng).estimate
-
-    budget = max_evals or _PLANNING_EVALS
-    return minimize(score, space, vectorized=True, noisy=True, max_evals=budget, seed=rng)
+def _solved(problem: "Problem", max_evals: int | None, seed: Seed) -> Result:
+    optimize = minimize if problem.direction == "minimize" else maximize
+    return optimize(problem, problem.space, vectorized=True, max_evals=max_evals, seed=seed)
 
 
 def _measure(

@@ -56,6 +56,8 @@ def test_reliability_plans_within_the_budget(ceopt):
     plan = ceopt.json("reliability", *options, "--budget", 2)
     assert (plan["links"], plan["cost"]) == ([["b", "c"], ["c", "a"]], 2)
     assert plan["unreliability"] == pytest.approx(0.19)
+    assert "links: b c\n               c a\n" in ceopt.ok("reliability", *options, "--budget", 2)
+    assert ceopt.json("reliability", *options, "--budget", 1, "--cost", 1)["links"] == [["a", "b"]]
     status, out, _ = ceopt("reliability", *options, "--budget", 1)
     assert status == 3
     assert "no design was found that connects" in out
@@ -65,6 +67,7 @@ def test_reliability_plans_within_the_budget(ceopt):
     ("text", "arguments", "message"),
     [
         ("Dear all,\n", ["solve"], "file"),
+        (TRIANGLE, ["solve"], "ceopt reliability"),
         (TRIANGLE, ["reliability", "--terminals", "a", "z"], "'z'"),
         (TRIANGLE, ["reliability", "--max-evals", "9"], "come with --budget"),
         (TRIANGLE, ["reliability", "--exact", "--samples", "9"], "left out with --exact"),
