@@ -128,7 +128,9 @@ def main():
         "throughput given up against the best of all 286 allocations, each run for 200,000 parts.",
         table(["Random numbers", "Median loss", "Worst loss"], buffers()),
         "## Scoring 1,000 candidates",
-        "Processor time and peak memory at a usual size, and how they grow at ten times that size.",
+        "Processor time and peak memory at a usual size, and how they grow at ten times that size. "
+        "Tours grow faster than their work: each is checked by sorting it, and the larger table "
+        "of distances outgrows the processor's cache.",
         table(["Problem", "Size", "ms", "MB", "Work ×", "Time ×", "Memory ×"], growth()),
     )
 

@@ -8,7 +8,7 @@ from ceopt._checks import check_number, require, show
 from ceopt._types import Floats, Mask
 from ceopt.distributions import AlignmentPaths
 from ceopt.distributions.alignment import BOTH, END, FIRST, SECOND, are_paths, letters_used
-from ceopt.problems.base import Problem
+from ceopt.problems.base import Problem, in_chunks
 
 MAX_LETTERS = 2000
 NOT_A_LETTER = re.compile(r"[^A-Za-z*]")
@@ -47,6 +47,9 @@ class SequenceAlignment(Problem):
         return are_paths(rows, len(self.first), len(self.second))
 
     def _score(self, rows: Floats) -> Floats:
+        return in_chunks(self._cost, rows, self._size)
+
+    def _cost(self, rows: Floats) -> Floats:
         (i, j), paired = letters_used(rows), rows == BOTH
         mismatches = (paired & self._differ[i * paired, j * paired]).sum(axis=1)
         gaps = self._size - 2 * paired.sum(axis=1)

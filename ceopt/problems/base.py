@@ -12,7 +12,7 @@ from ceopt._types import Array, Floats, Mask
 from ceopt.distributions import Distribution
 from ceopt.spaces import Space
 
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**16  # small enough for the processor's cache
 
 
 class Problem(ABC):
@@ -77,7 +77,7 @@ class Problem(ABC):
                 f"candidates must have shape (n, {size}) or ({size},), got {array.shape}"
             )
         rows = array.reshape(-1, size)
-        if not (valid := self._is_valid(rows)).all():
+        if len(rows) and not (valid := in_chunks(self._is_valid, rows, size)).all():
             raise ValueError(f"candidates must {self._rule}, but row {np.argmin(valid)} does not")
         return rows, array.ndim == 1
 
@@ -86,7 +86,7 @@ class Problem(ABC):
 
 
 def in_chunks(score: Callable[[Array], Array], rows: Array, cells_per_row: int) -> Floats:
-    """``score(rows)``, a few rows at a time, so that working memory does not grow with n."""
+    """``score(rows)`` as floats, a few rows at a time, so that working memory does not grow with n."""
     step = max(1, _CHUNK_CELLS // max(cells_per_row, 1))
     parts = [score(rows[start : start + step]) for start in range(0, len(rows), step)]
     return np.concatenate(parts, dtype=np.float64)

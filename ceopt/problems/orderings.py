@@ -34,7 +34,7 @@ class TravelingSalesman(_OverPermutations):
     """
 
     def __init__(self, distances: ArrayLike, *, coordinates: ArrayLike | None = None) -> None:
-        table = _square("distances", distances)
+        table = np.ascontiguousarray(_square("distances", distances))
         np.fill_diagonal(table, 0)
         require("distances", np.isfinite(table), "be finite", table)
         table.flags.writeable = False  # it is our own copy already, and may be large
@@ -54,8 +54,11 @@ class TravelingSalesman(_OverPermutations):
         return cls(cdist(cities, cities), coordinates=cities)
 
     def _score(self, rows: Floats) -> Floats:
-        tours = rows.astype(np.intp)
-        return np.asarray(self.distances[tours, np.roll(tours, -1, axis=1)].sum(axis=1))
+        def length(cities: Floats) -> Array:
+            legs = (cities * self._size + np.roll(cities, -1, axis=1)).astype(np.intp)
+            return np.asarray(self.distances.take(legs).sum(axis=1))
+
+        return in_chunks(length, rows, self._size)
 
 
 class QuadraticAssignment(_OverPermutations):
