@@ -86,7 +86,7 @@ class Problem(ABC):
 
 
 def in_chunks(score: Callable[[Array], Array], rows: Array, cells_per_row: int) -> Floats:
-    """``score(rows)`` as floats, a few rows at a time, so that working memory does not grow with n."""
+    """``score(rows)`` as floats, a few rows at a time, to keep the working memory small."""
     step = max(1, _CHUNK_CELLS // max(cells_per_row, 1))
     parts = [score(rows[start : start + step]) for start in range(0, len(rows), step)]
     return np.concatenate(parts, dtype=np.float64)
