@@ -8,6 +8,7 @@ import numpy as np
 from ceopt._types import Floats
 from ceopt.spaces._inequalities import shortest_step
 
+_TOLERATED = 0.05  # a violation, in units of the constraint's range over nearby results
 DAMPING = 0.3  # for each unit of the model's error
 
 
@@ -23,6 +24,9 @@ class Limits(NamedTuple):
     values: Floats  # shape (m,)
     gradients: Floats  # shape (m, d)
     hessians: Floats  # shape (m, d, d)
+
+    def at(self, step: Floats) -> Floats:
+        return self.values + (self.gradients + self.hessians @ step / 2) @ step
 
 
 def free_step(gradient: Floats, hessian: Floats, radius: float, error: float) -> Step:
@@ -53,13 +57,12 @@ def limited_step(
         bending = np.tensordot(multipliers, limits.hessians, 1)
         free = free_step(gradient - bending @ vector, hessian + bending, radius, error)
         normals = limits.gradients + limits.hessians @ vector
-        values = limits.values + (limits.gradients + normals) @ vector / 2
+        excesses = limits.at(vector) + normals @ (free.vector - vector)
         metric = free.axes / np.sqrt(free.curvatures)
-        correction = shortest_step(normals @ metric, values + normals @ (free.vector - vector))
+        correction = shortest_step(normals @ metric, excesses)
         if correction is None:
             return None
         vector, multipliers = free.vector + metric @ correction[0], correction[1]
         vector *= min(1.0, 2 * radius / (np.linalg.norm(vector) + 1e-100))
-        if not multipliers.any() and not bending.any() and np.all(values <= 0) and _:
-            break
-    return free._replace(vector=vector)
+    before, after = (np.maximum(limits.at(step), 0).sum() for step in (0 * vector, vector))
+    return free._replace(vector=vector) if after <= max(before / 2, _TOLERATED) else None

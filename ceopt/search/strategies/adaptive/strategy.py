@@ -33,7 +33,7 @@ _LARGEST_SCREENED = 1000  # coordinates and table cells
 _LARGEST_POPULATION = 2048
 PAT = 40
 POP = 0.75
-NPOP = 1.5
+NPOP = 1.2
 STD = 1.0
 CAT = 2.0
 
