@@ -142,7 +142,7 @@ def exchange(parent: Parent, other: Parent, rng: Rng) -> Floats:
     return np.asarray(assignment)
 
 
-MOVES: dict[Move, float] = {split: 3, reseed: 2, adopt: 1, shake: 1, blur: 1, exchange: 2}
+MOVES: dict[Move, float] = {split: 3, reseed: 2, adopt: 2, shake: 1, blur: 1, exchange: 2}
 
 
 def draw_moves(model: Model, count: int, rng: Rng) -> list[Move]:

@@ -1,7 +1,11 @@
 """Gaussian and Student-t components, under each of the four covariance types."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 from scipy.special import gammaln
 
 from ceopt_sklearn import _moments
@@ -109,7 +113,9 @@ class Gaussian(LocationScale):
             if self.covariance_type == "spherical":
                 variance[:] = np.average(variance, axis=-1, weights=mass, keepdims=True)
             return _pack(mean, variance**-0.5)
-        if params is None:
+        if params is None and rows.products is not None:
+            params = np.zeros((*batch, self.width))  # the expanded sums need no centre
+        elif params is None:
             _, mean, variance = _moments.diagonal_moments(rows, pulls)
             params = self.from_moments(mean, variance + rows.floor)
         present = self._unpack(params.reshape(len(pulls), -1))
@@ -181,14 +187,21 @@ def precision_factor(covariance: Floats, floor: Floats) -> Floats:
     """Upper triangular U with U Uᵀ the inverse of each covariance, once that is raised to at
     least ``diag(floor)`` in every direction: the constrained maximum-likelihood estimate."""
     lower = np.linalg.cholesky(covariance + np.diag(1e-6 * floor))
-    factor: Floats = np.linalg.inv(lower.mT)
+    factor = _invert_upper(lower.mT)
     suspect = (factor**2).sum(axis=-1) @ floor > 1  # the trace bounds the largest eigenvalue
     if suspect.any():
         white_floor = factor[suspect].mT * floor @ factor[suspect]
         excess, directions = np.linalg.eigh(white_floor)
         raised = directions * np.maximum(excess, 1.0)[:, None] @ directions.mT
-        factor[suspect] = np.linalg.inv((lower[suspect] @ np.linalg.cholesky(raised)).mT)
+        factor[suspect] = _invert_upper((lower[suspect] @ np.linalg.cholesky(raised)).mT)
     return factor
+
+
+def _invert_upper(upper: NDArray[Any]) -> Floats:
+    d = upper.shape[-1]
+    if d < 7:  # NumPy loops faster than we can, but makes no use of the zeros
+        return np.asarray(np.linalg.inv(upper), dtype=float)
+    return np.array([dtrtri(each)[0] for each in upper.reshape(-1, d, d)]).reshape(upper.shape)
 
 
 def _pack(mean: Floats, factor: Floats) -> Floats:

@@ -114,29 +114,29 @@ class Model:
         # After a first fit, one box would reach for the uncovered rows of all the others.
         return fitted if batch is None else self._climb(rows, fitted)
 
-    def iterate(self, rows: Rows, batch: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Endless EM: each batch in turn, with its shares and its mean log-likelihoods (P,)."""
-        while True:
-            shares, log_density = self.expect(rows, batch)
-            yield batch, shares, np.maximum(log_density, UNCOVERED) @ rows.weights / rows.total
-            batch = self.maximise(rows, shares, batch)
+    def score(self, rows: Rows, batch: Floats) -> tuple[Floats, Floats]:
+        """The shares, and the mean log-likelihoods (P,)."""
+        shares, log_density = self.expect(rows, batch)
+        return shares, np.maximum(log_density, UNCOVERED) @ rows.weights / rows.total
 
     def refine(self, rows: Rows, batch: Floats, steps: int, tol: float) -> Refined:
-        """At most ``steps`` EM steps, fewer once no likelihood changes by ``tol``."""
+        """At most ``steps`` EM steps, fewer where the likelihood changes by less than ``tol``."""
         parts = [
             self._refine(rows, batch[part], steps, tol) for part in self.parts(rows, len(batch))
         ]
         return Refined(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def converge(self, rows: Rows, start: Floats, tol: float) -> Iterator[Step]:
+    def converge(self, rows: Rows, batch: Floats, tol: float) -> Iterator[Step]:
         """A batch of one mixture, and then each step of EM from it."""
         before, record, stale = -np.inf, -np.inf, 0
-        for batch, _, (likelihood,) in self.iterate(rows, start):
+        while True:
+            shares, (likelihood,) = self.score(rows, batch)
             # A component on the verge of needing a loan can make EM go round in circles.
             stale = 0 if likelihood > record else stale + 1
             has_ended = abs(likelihood - before) < tol or stale >= STALLED
             yield Step(batch, float(likelihood), bool(has_ended))
             before, record = likelihood, max(record, likelihood)
+            batch = self.maximise(rows, shares, batch)
 
     def parts(self, rows: Rows, count: int) -> list[range]:
         """The indices of a batch, in pieces whose shares fit in the processor's cache."""
@@ -159,12 +159,21 @@ class Model:
         return owed
 
     def _refine(self, rows: Rows, batch: Floats, steps: int, tol: float) -> Refined:
-        before = np.full(len(batch), -np.inf)
-        for step, (refined, shares, likelihood) in enumerate(self.iterate(rows, batch)):
-            if step == steps or abs(likelihood - before).max() < tol:
-                return Refined(refined, likelihood - self.discount(rows, refined, shares))
-            before = likelihood
-        raise AssertionError("EM does not end by itself")
+        refined = Refined(np.empty_like(batch), np.empty(len(batch)))
+        live, before = np.arange(len(batch)), np.full(len(batch), -np.inf)
+        for step in range(steps + 1):
+            shares, likelihood = self.score(rows, batch)
+            ends = (abs(likelihood - before) < tol) | (step == steps)
+            if 3 * ends.sum() >= len(live):  # setting fewer aside costs more than it saves
+                scores = likelihood[ends] - self.discount(rows, batch[ends], shares[ends])
+                refined.batch[live[ends]], refined.scores[live[ends]] = batch[ends], scores
+                if ends.all():
+                    break
+                live, batch, shares, likelihood = (
+                    x[~ends] for x in (live, batch, shares, likelihood)
+                )
+            batch, before = self.maximise(rows, shares, batch), likelihood
+        return refined
 
     def _climb(self, rows: Rows, batch: Floats) -> Floats:
         """Improve, one at a time and in place, the components that EM cannot move."""

@@ -52,4 +52,4 @@ def plain_steps(model: Model, rows: Rows, tol: float, rng: Rng) -> Iterator[Step
         scores = model.refine(rows, as_batch(optimizer.ask()), 0, 0.0).scores
         optimizer.tell(scores)
         best = as_batch([optimizer.result.x])
-        yield Step(best, float(next(model.iterate(rows, best))[2][0]), optimizer.done)
+        yield Step(best, float(model.score(rows, best)[1][0]), optimizer.done)

@@ -14,7 +14,7 @@ from ceopt_sklearn._model import Model, Refined
 from ceopt_sklearn._rows import Floats, Indices, Rows
 
 N_ELITES = 4
-HEATS = ((1.0, 2), (0.5, 4), (0.25, 8))  # the share of candidates that goes on, and its EM steps
+HEATS = ((1.0, 1), (0.5, 3), (0.25, 6))  # the share of candidates that goes on, and its EM steps
 HEAT_TOLERANCE = 1e-4
 PROGRESS = 1e-3  # the least gain in mean log-likelihood that counts as progress
 
@@ -27,8 +27,8 @@ class Effort(NamedTuple):
 
     @classmethod
     def full(cls, model: Model) -> "Effort":
-        # A generation mends about one misplaced component.
-        return cls(32, 24, 8 + model.k, 4)
+        # A generation mends about one misplaced component, and a start misplaces few.
+        return cls(32, 24, 6 + model.k // 2, 4)
 
 
 GLANCE = Effort(8, 12, 2, 1)  # enough to follow the criterion from one count to the next
@@ -90,16 +90,17 @@ def search(
         elite_fraction=N_ELITES / (effort.population + N_ELITES),
         seed=rng,
     )
-    record, stale = np.nanmax(ranked.scores), 0
+    # Where the starts cannot be bettered at once, the problem is probably an easy one.
+    record, patience = np.nanmax(ranked.scores), (effort.patience + 1) // 2
     for _ in range(effort.generations):
         # The elites run again: they need more EM steps, and the best must never be lost.
         ranked = _race(model, rows, optimizer.ask(), _best(ranked, N_ELITES).batch)
         optimizer.tell(ranked.scores, ranked.batch)
         top = np.nanmax(ranked.scores)
-        stale = 0 if top > record + PROGRESS else stale + 1
+        patience = effort.patience if top > record + PROGRESS else patience - 1
         record = max(record, top)
         report(record)
-        if stale == effort.patience:
+        if not patience:
             break
     return _best(ranked, N_ELITES)
 
