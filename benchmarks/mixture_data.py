@@ -22,10 +22,10 @@ def unequal_clusters(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows and labels of tilted Gaussian clusters, with centres within ``reach`` of the origin
     in each column. Their sizes differ up to tenfold and their widths up to fourfold."""
-    rng = np.random.default_rng(seed)
+    rng, row_rng = np.random.default_rng(seed).spawn(2)  # the clusters do not depend on n
     weights = 10 ** rng.random(k)
-    labels = rng.choice(k, n, p=weights / weights.sum())
-    X = rng.standard_normal((n, d))
+    labels = row_rng.choice(k, n, p=weights / weights.sum())
+    X = row_rng.standard_normal((n, d))
     for label in range(k):
         widths = 0.35 * 4 ** rng.random() * rng.uniform(0.5, 1.5, (d, 1))
         axes = widths * np.linalg.qr(rng.standard_normal((d, d)))[0]

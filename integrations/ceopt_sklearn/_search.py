@@ -76,13 +76,13 @@ def search(
     """The elite mixtures, best first. The search builds on a batch of ``known`` ones, if given."""
     model.prepare(rows, lambda count: fresh_assignments(rows, model.k, count, rng) * rows.weights)
     if model.k == 1:
-        return _race(model, rows, starts(model, rows, 1, rng), None)
+        return race(model, rows, starts(model, rows, 1, rng), None)
     first = starts(model, rows, effort.starts, rng)
     if known is not None:
         first = np.concatenate(
             [first, Variations(model, rows, known).sample(effort.population, rng)]
         )
-    ranked = _race(model, rows, first, known)
+    ranked = race(model, rows, first, known)
     optimizer = CEOptimizer(
         Variations(model, rows, _best(ranked, N_ELITES).batch),
         direction="maximize",
@@ -94,7 +94,7 @@ def search(
     record, patience = np.nanmax(ranked.scores), (effort.patience + 1) // 2
     for _ in range(effort.generations):
         # The elites run again: they need more EM steps, and the best must never be lost.
-        ranked = _race(model, rows, optimizer.ask(), _best(ranked, N_ELITES).batch)
+        ranked = race(model, rows, optimizer.ask(), _best(ranked, N_ELITES).batch)
         optimizer.tell(ranked.scores, ranked.batch)
         top = np.nanmax(ranked.scores)
         patience = effort.patience if top > record + PROGRESS else patience - 1
@@ -112,7 +112,7 @@ def starts(model: Model, rows: Rows, count: int, rng: Rng) -> Floats:
     return np.concatenate([model.maximise(rows, each * rows.weights) for each in assignments])
 
 
-def _race(model: Model, rows: Rows, candidates: Floats, elites: Floats | None) -> Refined:
+def race(model: Model, rows: Rows, candidates: Floats, elites: Floats | None) -> Refined:
     """Refine by EM in heats that drop the weakest; the elites join for the last.
 
     A repeat of a better mixture scores NaN, which keeps the elites varied.

@@ -30,10 +30,9 @@ def test_it_beats_ten_restarts_of_em_on_wine(k, covariance_type):
 
 
 def test_it_finds_twenty_unequal_clusters_and_their_number():
-    X, labels = unequal_clusters(2000, 5, 20, seed=0)
-    model = CEMixture(covariance_type="diag", random_state=0).fit(X)
-    assert model.n_components_ >= 20
-    model = CEMixture(20, random_state=0).fit(X)
+    X, labels = unequal_clusters(1500, 3, 20, seed=0, reach=30)
+    model = CEMixture(random_state=0).fit(X)
+    assert model.n_components_ == 20
     assert adjusted_rand_score(labels, model.predict(X)) > 0.97
 
 
