@@ -14,6 +14,7 @@ from ceopt_sklearn._moments import diagonal_moments, observed_mass
 from ceopt_sklearn._rows import Floats, Indices, Rows, Units, effective_rows
 
 FEW_ROWS = 20  # a component with more rows than this may be flat in a column: that is no accident
+FLAT_CREDIT = 12  # it then counts as this many times less variable than the typical component
 STALLED = 50  # EM steps without a better likelihood
 CACHE_CELLS = 2**17
 
@@ -144,7 +145,7 @@ class Model:
         return [range(count)[start : start + size] for start in range(0, count, size)]
 
     def discount(self, rows: Rows, batch: Floats, shares: Floats) -> Floats:
-        """The mean log-likelihood (P,) that is owed to rounding, or to a few rows that tie."""
+        """The mean log-likelihood (P,) that is owed to rounding, or to rows that tie."""
         gains = [family.rounding_gain(rows, params) for family, _, params in self._split(batch)]
         owed: Floats = (self._gather(gains) * batch[..., 0]).sum(axis=1)
         variance = self._moments(batch)[1]
@@ -152,9 +153,11 @@ class Model:
         if flat.any():
             mass = observed_mass(rows, shares)
             seen = mass / shares.sum(axis=2, keepdims=True).clip(1e-100)
-            flat &= seen * effective_rows(rows, shares)[..., None] < FEW_ROWS
+            is_few = seen * effective_rows(rows, shares)[..., None] < FEW_ROWS
             typical = (batch[..., :1] * variance).sum(axis=1, keepdims=True)
-            gain = np.log(np.maximum(typical / variance, 1.0)) / 2
+            gain = (
+                np.log(np.maximum(typical / variance / np.where(is_few, 1, FLAT_CREDIT), 1.0)) / 2
+            )
             owed += (flat * mass * gain).sum(axis=(1, 2)) / rows.total
         return owed
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -97,6 +98,25 @@ class Rows:
     @cached_property
     def has_repeats(self) -> bool:
         return bool(np.any(self.weights != 1))
+
+    @cached_property
+    def n_independent(self) -> float:
+        """How many observations stand behind the rows.
+
+        Where rounding makes rows equal by chance, it also fills the neighbouring grid points.
+        Otherwise repeats are copies, and Kish's effective sample size counts the evidence.
+        """
+        if not self.has_repeats:
+            return self.total
+        grid = self.filled.T / self.step
+        probes = np.searchsorted(self.weights.cumsum(), (np.arange(200) + 0.5) / 200 * self.total)
+        tree = KDTree(grid, balanced_tree=False)
+        gaps = tree.query(grid[probes], k=[2], p=np.inf, distance_upper_bound=2.5)[0]
+        if self.n == 1 or np.isfinite(gaps).mean() > 0.5:
+            return self.total
+        # One very common row, of zeros say, takes nothing away from the others.
+        capped = np.minimum(self.weights, np.quantile(self.weights, 0.99, method="lower"))
+        return max(float(capped.sum() ** 2 / (capped @ capped)), 2.0)
 
     @cached_property
     def floor(self) -> Floats:

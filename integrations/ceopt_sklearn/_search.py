@@ -28,7 +28,8 @@ class Effort(NamedTuple):
     @classmethod
     def full(cls, model: Model) -> "Effort":
         # A generation mends about one misplaced component, and a start misplaces few.
-        return cls(32, 24, 6 + model.k // 2, 4)
+        saving = 2 if model.width > 800 else 1  # large matrices gain nothing from batching
+        return cls(32 // saving, 24 // saving, 6 + model.k // 2, 4)
 
 
 GLANCE = Effort(8, 12, 2, 1)  # enough to follow the criterion from one count to the next

@@ -74,9 +74,9 @@ class Finder:
 
     def criterion(self, fit: Fit) -> float:
         """BIC in the user's units, with no credit for rounding or ties."""
-        total = self.rows.total
-        log_likelihood = total * (fit.score - self.rows.log_jacobian)
-        return float(fit.model.n_parameters * np.log(total) - 2 * log_likelihood)
+        n = self.rows.n_independent
+        log_likelihood = n * (fit.score - self.rows.log_jacobian)
+        return float(fit.model.n_parameters * np.log(n) - 2 * log_likelihood)
 
     @property
     def _leader(self) -> int:

@@ -28,6 +28,25 @@ def test_weights_that_sum_to_one_still_stand_for_all_rows(X):
     assert_allclose(model.means_, CEMixture(random_state=0).fit(X).means_, atol=1e-6)
 
 
+def test_copies_and_survey_weights_are_no_evidence_for_more_components(X, rng):
+    assert CEMixture(random_state=0).fit(X.repeat(5, axis=0)).n_components_ == 3
+    weights = rng.uniform(500, 2000, len(X))
+    assert CEMixture(random_state=0).fit(X, sample_weight=weights).n_components_ == 3
+
+
+def test_counts_in_a_histogram_are_evidence(rng):
+    x = np.r_[rng.normal(0, 3, 30_000), rng.normal(5, 2, 10_000)].round()
+    values, counts = np.unique(x, return_counts=True)
+    model = CEMixture(random_state=0).fit(values[:, None], sample_weight=counts)
+    assert model.means_.ravel() == pytest.approx([0, 5], abs=0.5)
+
+
+def test_a_column_of_many_zeros_does_not_hide_the_clusters(X, labels, rng):
+    spending = rng.exponential(size=len(X)) * rng.integers(2, size=len(X))
+    found = CEMixture(3, random_state=0).fit_predict(np.column_stack([X, spending]))
+    assert adjusted_rand_score(labels, found) > 0.95
+
+
 def test_missing_cells_give_the_closed_form_estimate(rng):
     # With only the second column missing, the likelihood factors into the first column's and a
     # regression's (Anderson 1957). The holes depend on the first column, so dropping is biased.
