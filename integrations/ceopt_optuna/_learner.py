@@ -1,13 +1,14 @@
 """All that the sampler knows of one study. It is a cache: the trials alone can rebuild it."""
 
 import os
+import zlib
 from collections.abc import Mapping, Sequence
+from statistics import mode
 from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
 
 from ceopt_optuna._history import History
-from ceopt_optuna._parameter import Parameter
 from ceopt_optuna._search import Codes, Options, Search
 
 
@@ -19,6 +20,7 @@ class Learner:
         self._identity = name, options.direction, os.getpid()
         self._options, self._seed = options, seed
         self._searches: list[Search] = []
+        self._terms: tuple[int, ...] = ()  # what the searches were made for
         self._stream = 0  # a worker that has company takes a random stream of its own
         self._is_used_up = False
         self._sampled: set[int] = set()
@@ -44,7 +46,7 @@ class Learner:
                 self._start_trial = number
             self._sampled = (self._sampled & earlier) | {number}
         if changed:
-            self._rebuild()
+            self._regroup()
         for search in self._searches:
             search.learn()
 
@@ -58,46 +60,49 @@ class Learner:
         for search in self._searches:
             if (proposal := search.propose(number)) is None:
                 self._is_used_up = True
-                self._rebuild()
+                self._regroup()
                 return self.propose(number)
             codes |= proposal
         return codes
 
     def recommend(self) -> dict[str, Any]:
-        """The searches' best guess, for the parameters of the branch that it lies in."""
+        """The searches' best guess, for the branch that recent trials have mostly taken."""
         codes = {k: code for s in self._searches for k, code in s.recommendation().items()}
-        known = self.history.parameters
-
-        def mismatches(trial: FrozenTrial) -> int:
-            return sum(
-                known[name].encode(value, trial.distributions[name]) != codes[name]
-                for name, value in trial.params.items()
-                if name in shared and _is_discrete(known[name])
-            )
-
         complete = [t for t in self.history.finished if t.state == TrialState.COMPLETE]
-        shared = set(codes).intersection(*(trial.params for trial in complete))
-        model = min(reversed(complete), key=mismatches)
-        return model.params | {
-            name: known[name].decode(codes[name], asked)
-            for name, asked in model.distributions.items()
-            if name in codes
-        }
+        recent = complete[3 * len(complete) // 4 :]
+        names = mode(frozenset(trial.params) for trial in recent)
+        branch = [trial for trial in complete if trial.params.keys() == names]
+        values = dict(branch[-1].params)
+        for name in names & codes.keys():
+            parameter, code = self.history.parameters[name], codes[name]
+            if len(branch) < len(complete) and "real" not in parameter.codes[0]:
+                # It may be what selects the branch, so it keeps to values that led here.
+                seen = [parameter.encode(t.params[name], t.distributions[name]) for t in branch]
+                code = min((x or 0 for x in reversed(seen)), key=lambda x: abs(x - codes[name]))
+            values[name] = parameter.decode(code, branch[-1].distributions[name])
+        return values
 
-    def _rebuild(self) -> None:
-        groups = self.history.groups
+    def _regroup(self) -> None:
+        """Make a search for each group, and keep those that would come out the same."""
+        history, groups = self.history, self.history.groups
         # One group's values are worth trying again while another's change.
         repeats = self._is_used_up or len(groups) > 1
-        self._searches = [
-            Search(group, self.history, self._options, repeats, [self._seed, self._stream, index])
-            for index, group in enumerate(groups)
-        ]
+        terms = repeats, self._stream, len(history.constraint_names), history.has_pruned
+        kept = {s.parameters[0].name: s for s in self._searches if terms == self._terms}
+        self._searches, self._terms = [], terms
+        for group in groups:
+            search = kept.get(group[0].name)
+            if search is None or search.parameters != group:
+                seed = [self._seed, self._stream, seed_of(group[0].name)]
+                search = Search(group, history, self._options, repeats, seed)
+            self._searches.append(search)
+
+
+def seed_of(name: str) -> int:
+    """The same in every process, unlike `hash`."""
+    return zlib.crc32(name.encode(errors="replace"))
 
 
 def _agrees(params: Mapping[str, Any], start: Mapping[str, Any]) -> bool:
     shared = params.keys() & start.keys()
     return bool(shared) and all(params[name] == start[name] for name in shared)
-
-
-def _is_discrete(parameter: Parameter) -> bool:
-    return "real" not in parameter.codes[0]

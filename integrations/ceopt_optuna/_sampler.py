@@ -2,7 +2,6 @@
 
 import threading
 import warnings
-import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -15,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from ceopt import CEOptimizer, Real
 from ceopt_optuna._history import best_values
-from ceopt_optuna._learner import Learner
+from ceopt_optuna._learner import Learner, seed_of
 from ceopt_optuna._parameter import Parameter, value_at
 from ceopt_optuna._search import Options
 
@@ -174,7 +173,7 @@ class CESampler(BaseSampler):
             elif name in codes:
                 values[name] = learner.history.parameters[name].decode(codes[name], asked)
             else:  # no finished trial has had it, so nothing is known about it
-                key = [self._seed, number, zlib.crc32(name.encode(errors="replace")), 2]
+                key = [self._seed, number, seed_of(name), 2]
                 values[name] = value_at(np.random.default_rng(key).random(), asked)
         return values
 

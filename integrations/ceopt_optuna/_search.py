@@ -41,7 +41,7 @@ class Search:
         repeats: bool,
         seed: Sequence[int],
     ) -> None:
-        self._parameters, self._history = parameters, history
+        self.parameters, self._history = parameters, history
         # Parameters of a kind share one array, which is much faster than a variable each.
         self._blocks: dict[str, list[Parameter]] = {}
         for parameter in parameters:
@@ -106,12 +106,12 @@ class Search:
         codes = self._encode(trial)
         if self._never_repeats:  # no point may be spent on a trial that did not try it
             values = trial.params
-            if not all(p.holds(values[p.name]) for p in self._parameters if p.name in values):
+            if not all(p.holds(values[p.name]) for p in self.parameters if p.name in values):
                 codes = {}
         else:
             self._proposal(trial.number)
         whole = (self._proposals.pop(trial.number, None) or {}) | codes
-        return whole if codes and len(whole) == len(self._parameters) else {}
+        return whole if codes and len(whole) == len(self.parameters) else {}
 
     def _proposal(self, number: int) -> Codes | None:
         if number not in self._proposals:
@@ -122,7 +122,7 @@ class Search:
     def _start(self, values: Mapping[str, Any]) -> Codes | None:
         """The codes of these values, with the middle of its range for any that is missing."""
         given, middle = {}, {}
-        for p in self._parameters:
+        for p in self.parameters:
             d = p.distribution
             middle[p.name] = p.encode(value_at(0.5, d), d) or 0
             if p.name in values and (code := p.encode(values[p.name], d)) is not None:
@@ -133,7 +133,7 @@ class Search:
         values, asked = trial.params, trial.distributions
         return {
             p.name: code
-            for p in self._parameters
+            for p in self.parameters
             if p.name in values and (code := p.encode(values[p.name], asked[p.name])) is not None
         }
 

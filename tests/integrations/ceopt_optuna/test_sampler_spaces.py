@@ -126,3 +126,21 @@ def test_inside_partial_fixed_sampler():
     study = optuna.create_study(sampler=sampler)
     study.optimize(bowl, n_trials=200)
     assert study.best_value == pytest.approx(4, abs=1e-3)
+
+
+def layered(trial):
+    depth = trial.suggest_int("depth", 1, 4)
+    widths = [trial.suggest_int(f"width{i}", 1, 100) for i in range(depth)]
+    return abs(depth - 3) + np.mean([abs(w - 20 * (i + 1)) for i, w in enumerate(widths)]) / 100
+
+
+def test_a_variable_number_of_parameters():
+    assert run(layered, 300).best_value < 0.02
+
+
+@pytest.mark.parametrize("n_trials", [1, 2, 9, 40])
+def test_a_recommendation_is_one_that_the_objective_could_have_asked_for(n_trials):
+    for seed in range(3):
+        study = run(layered, n_trials, noisy=True, seed=seed)
+        params = study.sampler.recommend(study)
+        assert params.keys() == {"depth", *(f"width{i}" for i in range(params["depth"]))}
