@@ -75,7 +75,7 @@ class Learner:
         values = dict(branch[-1].params)
         for name in names & codes.keys():
             parameter, code = self.history.parameters[name], codes[name]
-            if len(branch) < len(complete) and "real" not in parameter.codes[0]:
+            if "real" not in parameter.codes[0]:
                 # It may be what selects the branch, so it keeps to values that led here.
                 seen = [parameter.encode(t.params[name], t.distributions[name]) for t in branch]
                 code = min((x or 0 for x in reversed(seen)), key=lambda x: abs(x - codes[name]))

@@ -66,21 +66,23 @@ class Search:
             seed=np.random.default_rng(seed),
         )
         self._proposals: dict[int, Codes | None] = {}
+        self._own: set[int] = set()  # the unfinished trials that were sampled here
         self.learn()
 
     def propose(self, number: int) -> Codes | None:
         """The codes for a trial, or None if every point of a finite space has been tried."""
-        if number in self._proposals:
+        if number in self._own:
             return self._proposals[number]
-        running = [trial for trial in self._history.running if trial.number not in self._proposals]
-        if self._never_repeats:
-            taken = [self._encode(trial) for trial in running]
-            while (codes := self._proposal(number)) in taken:
-                del self._proposals[number]
-            return codes
-        for trial in running:
-            if trial.number < number:
+        self._own.add(number)
+        others = [trial for trial in self._history.running if trial.number not in self._own]
+        for trial in others:
+            if trial.number < number and not self._never_repeats:
                 self._proposal(trial.number)
+        # Another worker may have come to the same point, on a grid or by fitting the same model.
+        taken = [self._encode(trial) for trial in others if trial.params]
+        for _ in range(len(taken) if self._never_repeats else 1):
+            if self._proposal(number) in taken:
+                del self._proposals[number]
         return self._proposal(number)
 
     def learn(self) -> None:
@@ -110,6 +112,7 @@ class Search:
                 codes = {}
         else:
             self._proposal(trial.number)
+        self._own.discard(trial.number)
         whole = (self._proposals.pop(trial.number, None) or {}) | codes
         return whole if codes and len(whole) == len(self.parameters) else {}
 

@@ -74,22 +74,23 @@ def test_an_interrupted_update_loses_nothing(monkeypatch):
     assert params_of(study) == params_of(run(bowl, 41))
 
 
+def cone(trial):
+    """Not a quadratic, whose exact optimum the search would find and could then try twice."""
+    return sum(abs(trial.suggest_float(f"x{i}", -5, 5) - 2) for i in range(4))
+
+
 def test_threads():
     study = optuna.create_study(sampler=CESampler(seed=0))
-    study.optimize(bowl, n_trials=200, n_jobs=4)
-    assert study.best_value < 0.05
+    study.optimize(cone, n_trials=200, n_jobs=4)
+    assert study.best_value < 0.5  # at random it is about 2
     assert n_distinct(study) == 200
-
-
-def wide(trial):
-    return bowl(trial, size=6)
 
 
 def grid(trial):
     return sum(abs(trial.suggest_int(f"n{i}", 0, 30) - 20) for i in range(4))
 
 
-@pytest.mark.parametrize("objective", [wide, grid])
+@pytest.mark.parametrize("objective", [cone, grid])
 def test_copies_of_a_sampler_taking_turns_never_propose_the_same_point(objective):
     storage = optuna.storages.InMemoryStorage()
     first = optuna.create_study(storage=storage, study_name="shared", sampler=CESampler(seed=0))
@@ -135,7 +136,7 @@ def test_processes_share_a_study_and_one_is_killed(file, tmp_path):
     study.sampler = CESampler(seed=0)
     study.optimize(worker.objective, n_trials=10)
     assert n_distinct(study) == 141
-    assert np.median([trial.value for trial in study.trials[-10:]]) < 100  # at random it is 1,600
+    assert np.median([trial.value for trial in study.trials[-10:]]) < 10  # at random it is 50
     assert not any(trial.system_attrs or trial.user_attrs for trial in study.trials)
 
 

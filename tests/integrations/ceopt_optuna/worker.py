@@ -15,7 +15,7 @@ def storage_at(path):
 
 
 def objective(trial):
-    return (trial.suggest_float("x", -50, 50) - 2) ** 2 + (trial.suggest_float("y", -50, 50)) ** 2
+    return abs(trial.suggest_float("x", -50, 50) - 2) + abs(trial.suggest_float("y", -50, 50))
 
 
 def work(path, n_trials, hangs=False):
