@@ -71,6 +71,7 @@ def compound_tail(counts, chances, level):
 COUNTS = np.arange(1, 150)
 BRIDGE = [stats.expon(scale=mean) for mean in (0.25, 0.4, 0.1, 0.3, 0.2)]
 TWO_IN_10, FOUR_IN_12, EIGHT_IN_20 = directions(10, 2), directions(12, 4), directions(20, 8)
+ONE_IN_300, TWO_IN_30 = directions(300, 1)[:, 0], directions(30, 2)
 ONE_IN_100, TWO_IN_5 = directions(100, 1)[:, 0], directions(5, 2)
 
 REFERENCE = {
@@ -94,6 +95,7 @@ REFERENCE = {
     ),
 }
 
+# The method was tuned on these and on the reference cases.
 HARD = {
     "40 modes: largest of 20 absolute normals": Case(
         lambda X: np.abs(X).max(axis=1), [NORMAL] * 20, 5.5, any_of(*[2 * tail(5.5)] * 20)
@@ -113,6 +115,13 @@ HARD = {
     "hidden oblique mode, 10 normals": Case(
         lambda X: misleading(*(X @ TWO_IN_10).T), [NORMAL] * 10, 5, any_of(tail(5), tail(4.8))
     ),
+    "hidden oblique mode, 30 normals": Case(
+        lambda X: misleading(*(X @ TWO_IN_30).T), [NORMAL] * 30, 5, any_of(tail(5), tail(4.8))
+    ),
+    "outside a sphere, 50 normals": Case(
+        lambda X: total(X**2), [NORMAL] * 50, 125, stats.chi2.sf(125, 50)
+    ),
+    "oblique plane, 300 normals": Case(lambda X: X @ ONE_IN_300, [NORMAL] * 300, 5, tail(5)),
     "yes-or-no score, 5 normals": Case(
         lambda X: 1.0 * (X @ TWO_IN_5 >= 5).any(axis=1), [NORMAL] * 5, 1, any_of(tail(5), tail(5))
     ),
@@ -138,6 +147,12 @@ HARD = {
         [stats.bernoulli(0.1)] * 10 + [stats.expon()] * 10,
         22,
         compound_tail(COUNTS, stats.binom.pmf(COUNTS, 10, 0.1), 22),
+    ),
+    "a Poisson number of exponential claims": Case(
+        lambda X: total(X[:, 1:] * (np.arange(30) < X[:, :1])),
+        [stats.poisson(3)] + [stats.expon()] * 30,
+        30,
+        compound_tail(np.minimum(COUNTS, 30), stats.poisson.pmf(COUNTS, 3), 30),
     ),
     "a rare switch beside 5 normals": Case(
         lambda X: scaled_total(X[:, 1:]) + 4 * X[:, 0],

@@ -10,17 +10,20 @@ from scipy.special import logsumexp
 from ceopt._saving import saveable
 from ceopt._types import Floats, Mask
 from ceopt.distributions.base import log_of
+from ceopt.estimation.average import Average
 from ceopt.estimation.blending import Blend, explorers_only, fit_blend, nominal_only
 from ceopt.estimation.cells import Cells
 from ceopt.estimation.draws import FINAL, Draws
-from ceopt.estimation.elites import Elites
 from ceopt.estimation.mixture import Mixture, log_mix
+from ceopt.estimation.modes import Target
 from ceopt.estimation.shapes import Points
 from ceopt.estimation.strategy import ToRows
 
 _ELITE_FRACTION = 0.2
-_FEWEST_STAGES = 10  # the explorers need time to find what the levels do not lead to
 _STAGES_AT_LEVEL = 3
+_RECENT_STAGES = 3
+_RECENCY = 1.3  # how much more a stage counts than the one before
+_EVEN_ENOUGH = 0.03  # an effective sample size, as a share of the population
 _COMMON = 0.4  # an event this likely is best estimated by plain sampling
 
 
@@ -33,12 +36,10 @@ class Adaptive:
     level: float | None
     population_size: int
     elite_fraction: float
-    elites: Elites
-    centres: Floats  # of the modes
-    proposals: list[Mixture]  # one for each stage; the last is in use
+    fewest_results: int  # the explorers need time to find what the levels do not lead to
+    blend: Blend
+    kept: Draws  # the elites of every stage, and all the draws of the recent ones
     counts: Floats  # of the results that have been learned from, by stage
-    guide: Floats  # shares of the last proposal's components that imitate the elites
-    final: Mixture
     levels: list[float] = field(default_factory=list)
     baseline: float = 0.0
     stages_at_level: int = 0
@@ -53,92 +54,126 @@ class Adaptive:
         population_size: int | None,
         elite_fraction: float | None,
     ) -> Self:
-        none = np.empty((0, len(cells.is_discrete)))
-        blend = explorers_only(cells, 0)
+        size = population_size or int(np.clip(budget // 20, min(budget // 12, 250), 5000))
         return cls(
             cells,
             level,
-            population_size or int(np.clip(budget // 20, 20, 5000)),
+            size,
             elite_fraction or _ELITE_FRACTION,
-            Elites(none, np.empty(0), np.empty(0)),
-            centres=none,
-            proposals=[blend.learning],
+            min(budget // 2, 10 * max(size, 1000)),
+            explorers_only(cells, 0),
+            Draws.empty(0, len(cells.is_discrete)),
             counts=np.zeros(1),
-            guide=blend.guide,
-            final=blend.final,
         )
 
     def draw(self, final: bool, to_rows: ToRows, rng: np.random.Generator) -> Draws:
-        mixture = self.final if final else self.proposals[-1]
+        mixture = self.proposal(final)
         points = mixture.sample(self.population_size, self.cells, rng)
         log_weights = -mixture.log_ratio(Points(points, self.cells))
-        stage = FINAL if final else len(self.proposals) - 1
+        stage = FINAL if final else len(self.counts) - 1
         return Draws.untold(to_rows(points), points, log_weights, stage)
+
+    @property
+    def unmapped(self) -> float:
+        return self.blend.unmapped
+
+    def proposal(self, final: bool) -> Mixture:
+        return Mixture(self.blend.groups, self.blend.final if final else self.blend.learning)
 
     def refit(self, draws: Draws, rng: np.random.Generator) -> None:
         scored = draws[~np.isnan(draws.scores)]
         if self.level is not None and len(scored):
             self._climb(scored, self.level)
-        elif len(scored) and not len(self.elites):
+        elif len(scored) and not len(self.kept):
             self.baseline = _upper_quantile(scored.scores, scored.log_weights, 0.5)
-        self._admit(draws)
-        blend = self._fit()
-        self.proposals.append(blend.learning)
+        self.counts = self.counts + np.bincount(draws.stages, minlength=len(self.counts))
+        kept = Draws.join([self.kept, draws.without_rows()])
+        self.kept = kept[self._are_elite(kept) | self._are_recent(kept)]
+        self.blend = self._fit()
         self.counts = np.append(self.counts, 0)
-        self.guide, self.final = blend.guide, blend.final
+        self.is_ready |= self._has_learned_enough(draws)
+
+    @property
+    def _progress(self) -> float:
+        return float(self.counts.sum() / self.fewest_results)
+
+    def _has_learned_enough(self, latest: Draws) -> bool:
+        """Up to 40% more is spent while a mode is unmapped or the latest weights are uneven."""
+        if self._progress < 1 or self.stages_at_level < _STAGES_AT_LEVEL:
+            return False
+        average = Average.of(latest, self.level, self.baseline)
+        is_even = average.effective_size >= _EVEN_ENOUGH * len(latest)
+        return self._progress >= 1.4 or (is_even and not self.blend.unmapped)
 
     def _climb(self, draws: Draws, goal: float) -> None:
         """Raise the level to a quantile of the scores, and always above a plateau."""
-        ratios = self.proposals[-1].log_ratios(Points(draws.points, self.cells))
-        log_weights = log_mix(ratios, self.guide) + draws.log_weights
-        level = _upper_quantile(draws.scores, log_weights, self.elite_fraction)
+        if self.levels and self.levels[-1] >= goal:
+            return
+        # Explorers are weighted out: their scores would set a level that the fit cannot follow.
+        ratios = self.proposal(final=False).log_ratios(Points(draws.points, self.cells))
+        log_weights = log_mix(ratios, self.blend.guide) + draws.log_weights
         floor = max([draws.scores.min(), *self.levels[-1:]])
+        # In a narrow event few draws pass the old level, and the usual share would barely climb.
+        passing = np.exp(logsumexp(log_weights[draws.scores >= floor]) - logsumexp(log_weights))
+        # A long climb also takes larger steps as the time for learning runs out.
+        haste = 1 if self._progress < 0.7 else 2 if self._progress < 1 else 4
+        share = self.elite_fraction * float(np.clip(2 * passing, 0.25 * haste, 1)) / haste
+        level = _upper_quantile(draws.scores, log_weights, share)
         if level <= floor < goal:
-            scores = np.append(draws.scores, self.elites.scores)
+            scores = np.append(draws.scores, self.kept.scores)
             if not (scores > floor).any():
                 return
             level = float(scores[scores > floor].min())
-        if not self.levels or self.levels[-1] < goal:
-            self.levels.append(min(level, goal))
+        self.levels.append(min(level, goal))
 
-    def _admit(self, draws: Draws) -> None:
-        added = np.bincount(draws.stages, minlength=len(self.counts)).astype(float)
-        kept = self.elites[self._may_matter(self.elites.scores)]
-        new = draws[self._may_matter(draws.scores)]
-        elites = kept.joined(new, self.cells, self.proposals, self.counts, added)
-        self.counts = self.counts + added
-        # A failure may be in the event, so the proposal covers those that are no more likely.
-        failed = np.isnan(elites.scores)
-        heaviest = elites.log_weights[~failed].max(initial=-np.inf)
-        self.elites = elites[elites.log_weights <= heaviest]
-
-    def _may_matter(self, scores: Floats) -> Mask:
+    def _are_elite(self, draws: Draws) -> Mask:
         if self.level is None:
-            return np.asarray(np.abs(scores - self.baseline) > 0)
-        return ~(scores < self.levels[-1]) if self.levels else np.zeros(len(scores), dtype=bool)
+            return np.asarray(np.abs(draws.scores - self.baseline) > 0)
+        reach = draws.scores >= (self.levels[-1] if self.levels else np.nan)
+        # A failure may be in the event, so the proposal covers those that are no more likely.
+        heaviest = draws.log_weights[reach].max(initial=-np.inf)
+        return np.asarray(reach | (np.isnan(draws.scores) & (draws.log_weights <= heaviest)))
+
+    def _are_recent(self, draws: Draws) -> Mask:
+        return np.asarray(
+            ~np.isnan(draws.scores) & (draws.stages >= len(self.counts) - _RECENT_STAGES)
+        )
 
     def _fit(self) -> Blend:
-        elites = self.elites
+        elites = self.kept[self._are_elite(self.kept)]
         if not len(elites):
-            return explorers_only(self.cells, len(self.proposals))
+            return explorers_only(self.cells, len(self.counts))
+        recent = self.kept[self._are_recent(self.kept)]
+        log_weights = self._pooled_log_weights(elites)
         if self.level is None:
-            log_heights = log_of(np.abs(elites.scores - self.baseline))
+            is_at_level = True
+            scores, recent_scores = (
+                log_of(abs(d.scores - self.baseline)) for d in (elites, recent)
+            )
+            log_heights = scores
         else:
-            log_heights = np.zeros(len(elites))
-        is_at_level = self.level is None or self.levels[-1] >= self.level
+            is_at_level = self.levels[-1] >= self.level
+            scores, recent_scores, log_heights = elites.scores, recent.scores, np.zeros(len(elites))
+            if is_at_level and logsumexp(log_weights) > math.log(_COMMON):
+                self.is_ready = True
+                return nominal_only(self.cells)
         self.stages_at_level += is_at_level
-        self.is_ready = (
-            self.stages_at_level >= _STAGES_AT_LEVEL and len(self.proposals) >= _FEWEST_STAGES
+        target = Target(
+            Points(elites.points, self.cells),
+            scores,
+            log_weights + log_heights,
+            log_heights - logsumexp(log_weights + log_heights),
+            Points(recent.points, self.cells).snapped,
+            recent_scores,
         )
-        is_common = logsumexp(elites.log_weights) > math.log(_COMMON)
-        if is_common and is_at_level and self.level is not None:
-            self.is_ready = True
-            return nominal_only(self.cells)
-        points = Points(elites.points, self.cells)
-        blend, self.centres = fit_blend(
-            points, elites.log_weights + log_heights, log_heights, self.centres, is_at_level
-        )
-        return blend
+        return fit_blend(target, self.blend.centres, is_at_level)
+
+    def _pooled_log_weights(self, elites: Draws) -> Floats:
+        """Weights that add up to a probability: each stage counts by its elites and its age."""
+        stages, own, found = np.unique(elites.stages, return_inverse=True, return_counts=True)
+        log_shares = np.log(found) + stages * math.log(_RECENCY)
+        log_shares -= logsumexp(log_shares) + np.log(self.counts[stages])
+        return np.asarray(elites.log_weights + log_shares[own])
 
 
 def _upper_quantile(scores: Floats, log_weights: Floats, share: float) -> float:

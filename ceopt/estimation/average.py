@@ -8,10 +8,13 @@ import numpy as np
 
 from ceopt._types import Floats
 from ceopt.distributions.base import log_of
+from ceopt.estimation.draws import Draws
 
 _Z = 1.959964
+_LOG_SMALLEST = -740  # below this a float is zero
 _FEWEST_EFFECTIVE = 50
-_LARGEST_SHARE = 0.04
+_LARGEST_SHARE = 0.07
+_UNSEEN_IF_UNSTEADY = 3
 
 
 @dataclass(frozen=True)
@@ -23,16 +26,23 @@ class Average:
     largest_share: float  # of one term in the sum of their sizes
 
     @classmethod
-    def of_event(cls, scores: Floats, log_weights: Floats, level: float) -> Self:
+    def of(cls, draws: Draws, level: float | None, baseline: float = 0.0) -> Self:
+        """The probability of ``level`` or more; or if that is None, the mean score."""
+        if level is None:
+            return cls._of_values(draws.scores, draws.log_weights, baseline)
+        return cls._of_event(draws.scores, draws.log_weights, level)
+
+    @classmethod
+    def _of_event(cls, scores: Floats, log_weights: Floats, level: float) -> Self:
         hits = np.where(np.isnan(scores), np.nan, scores >= level)
         found = cls._of(hits, log_weights, 0.0, (0.0, 1.0))
-        if len(hits) and np.all(hits == 1) and not log_weights.any():  # the rule of three
+        if len(hits) and np.all(hits == 1) and not log_weights.any():  # plain sampling: exact
             return cls(1.0, 0.0, (0.025 ** (1 / len(hits)), 1.0), len(hits), 1 / len(hits))
         estimate, low, high = np.clip([found.estimate, *found.interval], 0, 1).tolist()
         return cls(estimate, found.stderr, (low, high), found.effective_size, found.largest_share)
 
     @classmethod
-    def of_values(cls, values: Floats, log_weights: Floats, baseline: float) -> Self:
+    def _of_values(cls, values: Floats, log_weights: Floats, baseline: float) -> Self:
         """Only differences from ``baseline`` are weighted, so an offset costs no precision."""
         differences = values - baseline
         extremes = np.nanmin(differences, initial=0), np.nanmax(differences, initial=0)
@@ -51,11 +61,8 @@ class Average:
         most, _, high = _bracket(np.where(known, values, extremes[1]), log_weights)
         estimate = offset + min(max(unit * float(terms.mean()), least), most)
         interval = offset + low, offset + high
-        if not terms.any():
-            return cls(estimate, math.inf, interval, 0.0, 1.0)
-        stderr = unit * float(terms.std(ddof=1)) / math.sqrt(len(terms))
-        size = float(np.abs(terms).sum())
-        return cls(estimate, stderr, interval, size**2 / float(terms @ terms), 1 / size)
+        stderr = unit * float(terms.std(ddof=1)) / math.sqrt(len(terms)) if unit else math.inf
+        return cls(estimate, stderr, interval, *_evenness(terms))
 
     @property
     def relative_error(self) -> float:
@@ -64,13 +71,23 @@ class Average:
     @property
     def is_steady(self) -> bool:
         """Whether enough terms share the sum for their spread to be a guide to its error."""
-        return self.effective_size >= _FEWEST_EFFECTIVE and self.largest_share <= _LARGEST_SHARE
+        return _is_steady(self.effective_size, self.largest_share)
+
+
+def _is_steady(effective_size: float, largest_share: float) -> bool:
+    return effective_size >= _FEWEST_EFFECTIVE and largest_share <= _LARGEST_SHARE
+
+
+def _evenness(terms: Floats) -> tuple[float, float]:
+    """The effective number of terms, and the share of the largest, which is 1 in size."""
+    size = float(np.abs(terms).sum())
+    return (size**2 / float(terms @ terms), 1 / size) if size else (0.0, 1.0)
 
 
 def _terms(values: Floats, log_weights: Floats) -> tuple[Floats, float]:
     """Values times weights, in units of the largest so that their squares cannot underflow."""
     logs = log_of(np.abs(values)) + log_weights
-    if (top := logs.max()) == -np.inf:
+    if (top := logs.max()) < _LOG_SMALLEST:
         return np.zeros(len(values)), 0.0
     with np.errstate(over="ignore"):
         return np.sign(values) * np.exp(logs - top), float(np.exp(top))
@@ -79,14 +96,16 @@ def _terms(values: Floats, log_weights: Floats) -> tuple[Floats, float]:
 def _bracket(values: Floats, log_weights: Floats) -> tuple[float, float, float]:
     """The mean and the ends of its 95% interval.
 
-    Each end allows for one more term as extreme as any seen on its side. Weights are skewed, and
-    a sample that lacks its share of large ones has both a low mean and a low spread.
+    Each end allows for one more term as extreme as any seen on its side, or for several if a few
+    terms dominate. Weights are skewed, and a sample that lacks its share of large ones has both
+    a low mean and a low spread.
     """
     terms, unit = _terms(values, log_weights)
     mean = float(terms.mean())
     steps = (terms - mean) / len(terms)
+    unseen = 1 if _is_steady(*_evenness(terms)) else _UNSEEN_IF_UNSTEADY
     low, high = (
-        mean + step + side * _Z * math.sqrt(steps @ steps + step**2)
+        mean + unseen * step + side * _Z * math.sqrt(steps @ steps + unseen * step**2)
         for side, step in ((-1, float(steps.min())), (1, float(steps.max())))
     )
     return unit * mean, unit * low, unit * high

@@ -1,81 +1,140 @@
-"""From weighted elites to the next proposal: which components it has, and their shares."""
+"""From weighted elites to the next proposal: which components it has, and their shares.
+
+There are three *shapes*: a normal no narrower than nominal, whose weights are safe; gamma
+distributions of the hazards; and a normal as narrow as the elites. Each is fitted once to all
+the elites and once to each mode. *Explorers* are wide, centred, and fitted to nothing. Where
+one finds a remote part of the event, a *scout* samples there and traces it inwards.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
+from ceopt._saving import saveable
 from ceopt._types import Floats
 from ceopt.estimation.cells import Cells
-from ceopt.estimation.fitting import fit_gammas, fit_normals, fit_tables, widened
-from ceopt.estimation.mixture import Components, Mixture
-from ceopt.estimation.modes import find_modes
-from ceopt.estimation.pooling import Moments, cluster_weights
-from ceopt.estimation.shapes import Gammas, Normals, Points
+from ceopt.estimation.fitting import fit_gammas, fit_normals, widened
+from ceopt.estimation.gates import Gated
+from ceopt.estimation.mixture import Components
+from ceopt.estimation.modes import Modes, Target, find_modes
+from ceopt.estimation.pooling import Moments
+from ceopt.estimation.shapes import Normals
+from ceopt.estimation.tables import fit_tables
+
+_NOMINAL = np.array([1.0, 0, 0])  # the explorers: nominal, a few inputs wide, all inputs wide
+_EXPLORER_SHARES = np.array([0.06, 0.47, 0.47])
+_WHOLE_SHARE = 0.15  # the least that the fits to all elites get, since those to modes can overfit
+_SCOUT_SHARE = 3.0  # relative to a mode's
+_EM_STEPS = 20
 
 
-@dataclass(frozen=True)
+@saveable("estimation.Blend")
+@dataclass(frozen=True, eq=False)
 class Blend:
-    """The same components in three proportions."""
+    """Components, and three sets of shares for them."""
 
-    learning: Mixture
-    final: Mixture
-    guide: Floats
+    groups: tuple[Components, ...]
+    guide: Floats  # imitates the elites, and sets the next level
+    learning: Floats  # also explores, and gives small modes a chance to grow
+    final: Floats
+    centres: Floats  # of the modes
+    unmapped: float = 0.0  # remote modes that might still prove to matter, for each known one
 
 
 def nominal_only(cells: Cells) -> Blend:
-    nominal = Mixture((Components.scattered(cells, np.zeros(1), np.ones(1)),), np.ones(1))
-    return Blend(nominal, nominal, nominal.shares)
+    return _unfitted(cells, 0, _NOMINAL)
 
 
 def explorers_only(cells: Cells, stage: int) -> Blend:
-    shares = np.array([0.2, 0.4, 0.4] if stage else [0.7, 0.15, 0.15])
-    mixture = Mixture((_explorers(cells, stage),), shares)
-    return Blend(mixture, mixture, np.array([1.0, 0, 0]))
+    """For as long as no score stands out; they reach further with each stage."""
+    return _unfitted(cells, stage, np.array([0.2, 0.4, 0.4] if stage else [0.7, 0.15, 0.15]))
 
 
-def fit_blend(
-    points: Points, log_weights: Floats, log_heights: Floats, centres: Floats, is_at_level: bool
-) -> tuple[Blend, Floats]:
-    size = points.u.shape[1]
-    log_heights = log_heights - logsumexp(log_weights)
-    overall = cluster_weights(log_weights, np.zeros(len(log_weights), dtype=int), size)[0]
-    depth = np.sqrt(2 * max(overall @ log_heights, 0))
-    radius = np.sqrt(depth**2 + 2 * np.log(100))
-    labels, centres = find_modes(points.snapped, log_weights, log_heights, centres, radius)
-    weights = cluster_weights(log_weights, labels, size)
-    if len(centres) > 1:
-        weights = np.vstack([weights, overall])
+def fit_blend(target: Target, centres: Floats, is_at_level: bool) -> Blend:
+    """The next proposal; ``centres`` are the modes of the last one."""
+    modes = find_modes(target, centres)
+    whole, whole_fits = _fit_shapes(target, target.weights[None], None)
+    parts, part_fits = _fit_shapes(target, modes.weights, modes.centres)
+    scouts = _scouts(target, modes, parts[0])
+    best = (1 - _WHOLE_SHARE) * _best_shares(np.hstack([whole_fits, part_fits]), target.weights)
+    best[: len(whole)] += _WHOLE_SHARE * _best_shares(whole_fits, target.weights)
+    best_whole, best_parts = np.split(best, [len(whole)])
+
+    def wide(for_whole: float, for_modes: Floats, for_scouts: float = 0) -> Floats:
+        """Shares for the safe shape alone."""
+        first = np.pad([for_whole], (0, len(whole) - 1))
+        second = np.pad(for_modes, (0, len(best_parts) - len(modes)))
+        shares = np.concatenate([first, second, np.full(len(scouts), for_scouts)])
+        return np.asarray(shares / shares.sum())
+
+    def with_explorers(shares: Floats, exploring: float) -> Floats:
+        return np.append((1 - exploring) * shares, exploring * _EXPLORER_SHARES)
+
+    cautious = wide(best_whole.sum(), best_parts.reshape(len(parts), -1).sum(axis=0))
+    # A narrow proposal climbs slowly, so there is more caution on the way up.
+    guide = _mix(np.pad(best, (0, len(scouts))), cautious, 0.2 if is_at_level else 0.5)
+    equal = wide(0, np.ones(len(modes)), _SCOUT_SHARE)
+    # A mode that was found late has too little weight yet; the square root insures against that.
+    evened = wide(0, np.sqrt(np.bincount(modes.labels, target.weights)))
+    known_fits = part_fits[:, np.tile(~modes.are_remote, len(parts))]
+    return Blend(
+        (*whole, *parts, scouts, _explorers(target.points.cells, target.depth)),
+        guide=with_explorers(guide, 0),
+        learning=with_explorers(_mix(guide, equal, 0.2), 0.3),
+        final=with_explorers(_mix(guide, evened, 0.25 * best_parts.sum()), 0.08),
+        centres=modes.centres,
+        unmapped=modes.unmapped(np.hstack([whole_fits, known_fits]).max(axis=1)),
+    )
+
+
+def _mix(shares: Floats, others: Floats, part: float) -> Floats:
+    return (1 - part) * shares + part * others
+
+
+def _fit_shapes(
+    target: Target, weights: Floats, centres: Floats | None
+) -> tuple[list[Components], Floats]:
+    """Each shape for each row of weights, and the log-ratios that they would give fresh elites."""
+    points = target.points
     moments = Moments.of(points.continuous, weights)
-    tables, table_freedom = fit_tables(points, weights)
-    normals = fit_normals(points.continuous, weights, moments, radius)
-    shapes: list[Normals | Gammas] = [widened(normals), fit_gammas(points, weights, moments)]
-    shapes += [normals] * is_at_level
-    groups = [Components(shape, tables) for shape in shapes]
-    ratios = np.hstack([group.log_ratios(points) for group in groups])
-    ratios -= np.tile((2 * moments.freedom + table_freedom) / moments.counts[:, 0], len(groups))
-    ratios = np.exp(np.maximum(ratios - ratios.max(axis=1, keepdims=True), -80))
-    best = np.full(ratios.shape[1], 1 / ratios.shape[1])
-    for _ in range(20):
-        best = best * ((overall / (ratios @ best)) @ ratios) + 1e-30
-    best /= best.sum()
+    normals = fit_normals(points.continuous, weights, moments, target.within_reach(moments.means))
+    means = normals.means if centres is None else centres[:, ~points.cells.is_discrete]
+    tables, hazard_tables, table_freedom = fit_tables(points, weights)
+    groups = [
+        Components(widened(normals, means), tables),
+        Components(fit_gammas(points, weights, moments), hazard_tables),
+        Components(normals, tables),
+    ]
+    if centres is None and 0 < len(points.cells.starts) < points.u.shape[1]:
+        groups.append(Components(Gated.fit(points, weights[0], moments), hazard_tables))
+    optimism = (2 * moments.freedom + table_freedom) / moments.counts[:, 0]  # as in Akaike's rule
+    fits = [group.log_ratios(points) - optimism for group in groups]
+    # A centre that follows the slope of the score owes nothing to the noise in the elites' mean.
+    moved = ((means - normals.means) ** 2).sum(axis=1)
+    fits[0] += np.minimum(moved, moments.freedom / moments.counts[:, 0])
+    return groups, np.hstack(fits)
 
-    def wide(shares: Floats) -> Floats:
-        return np.pad(shares / shares.sum(), (0, len(best) - len(shares)))
 
-    caution = 0.2 if is_at_level else 0.5
-    guide = (1 - caution) * best + caution * wide(best.reshape(len(groups), -1).sum(axis=0))
-    groups.append(_explorers(points.cells, depth))
+def _best_shares(log_ratios: Floats, weights: Floats) -> Floats:
+    """The shares of fixed components that have the highest weighted likelihood, by EM."""
+    ratios = np.exp(np.maximum(log_ratios - log_ratios.max(axis=1, keepdims=True), -80))
+    shares = np.full(ratios.shape[1], 1 / ratios.shape[1])
+    for _ in range(_EM_STEPS):
+        shares = shares * ((weights / (ratios @ shares)) @ ratios) + 1e-30
+    return np.asarray(shares / shares.sum())
 
-    def mixture(even: Floats, evenness: float, exploring: float) -> Mixture:
-        shares = (1 - exploring) * ((1 - evenness) * guide + evenness * wide(even))
-        return Mixture(tuple(groups), np.append(shares, exploring * np.array([0.06, 0.47, 0.47])))
 
-    learning = mixture(np.ones(len(centres)), 0.2, 0.3)
-    final = mixture(np.sqrt(np.bincount(labels, overall)), 0.1, 0.08)
-    return Blend(learning, final, np.pad(guide, (0, 3))), centres
+def _scouts(target: Target, modes: Modes, fitted: Components) -> Components:
+    means = modes.means[np.ix_(modes.are_remote, ~target.points.cells.is_discrete)]
+    normals = Normals(means, np.ones_like(means), means[:0], np.empty(0), np.empty(0, np.intp))
+    return Components(normals, fitted.log_tables[modes.are_remote])
 
 
 def _explorers(cells: Cells, depth: float) -> Components:
     chances = np.array([0, min(1.2 / len(cells.is_discrete), 0.6), 1])
     return Components.scattered(cells, chances, np.array([1, max(5, depth), max(2.5, depth / 2)]))
+
+
+def _unfitted(cells: Cells, depth: float, shares: Floats) -> Blend:
+    no_modes = np.empty((0, len(cells.is_discrete)))
+    return Blend((_explorers(cells, depth),), _NOMINAL, shares, shares, no_modes)

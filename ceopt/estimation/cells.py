@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import exprel, log_ndtr, ndtri_exp
 
 from ceopt._saving import saveable
 from ceopt._types import Array, Floats, Mask
@@ -58,6 +58,12 @@ class Cells(Value):
         ends = np.stack([self.low, self.high])
         heights = np.exp(-(ends**2) / 2 - self.log_nominal) / np.sqrt(2 * np.pi)
         return np.asarray(heights[0] - heights[1])
+
+    @cached_property
+    def hazards(self) -> Floats:
+        """The mean of -log P(U < u), and of -log P(U > u), within each cell: shape (2, cells)."""
+        start, end = -log_ndtr([self.high, -self.low]), -log_ndtr([self.low, -self.high])
+        return np.asarray(start + 1 - 1 / exprel(np.minimum(end - start, 700)))
 
     def log_masses(self, scale: float) -> Floats:
         """The probability of each cell under a centred normal of this scale."""

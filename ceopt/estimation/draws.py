@@ -28,6 +28,10 @@ class Draws:
         return cls(rows, points, log_weights, np.full(len(rows), stage), np.full(len(rows), np.nan))
 
     @classmethod
+    def empty(cls, width: int, normal_size: int) -> Self:
+        return cls.untold(np.empty((0, width)), np.empty((0, normal_size)), np.empty(0), 0)
+
+    @classmethod
     def join(cls, batches: Sequence[Self]) -> Self:
         columns = zip(*(vars(batch).values() for batch in batches), strict=True)
         return cls(*map(np.concatenate, columns))
@@ -40,6 +44,12 @@ class Draws:
 
     def scored(self, scores: Floats) -> Self:
         return replace(self, scores=scores)
+
+    def without_rows(self) -> Self:
+        return replace(self, rows=np.empty((len(self), 0)))
+
+    def without_points(self) -> Self:
+        return replace(self, points=np.empty((len(self), 0)))
 
     def find(self, rows: Floats) -> Array:
         """A different position for each of ``rows``; among equal draws, the latest."""

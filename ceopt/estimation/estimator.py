@@ -52,7 +52,7 @@ class CEEstimator:
         The number of results between refits. By default it follows from ``max_evals``.
     elite_fraction : float, optional
         The share of a population that sets the next level. For a ceopt distribution the default
-        is 0.1.
+        is 0.1. Otherwise it is 0.2, and down to a quarter of it is used where the climb is slow.
     seed : int or numpy.random.Generator, optional
 
     Examples
@@ -99,9 +99,7 @@ class CEEstimator:
             _check_share("elite_fraction", elite_fraction),
         )
         width = self._nominal.example.size
-        none = Draws.untold(
-            np.empty((0, width)), np.empty((0, self._nominal.normal_size)), np.empty(0), 0
-        )
+        none = Draws.empty(width, self._nominal.normal_size)
         ledger = Ledger(width, max_evals)
         self._run = RunState(strategy, ledger, check_seed(seed), none, none, wanted_error)
 

@@ -48,6 +48,7 @@ def estimate_probability(
     >>> 4e-11 < result.estimate < 5e-11
     True
     """
+    _check_callable("performance", performance)
     level = check_number("level", level)
     estimator = CEEstimator(inputs, level, max_evals=max_evals, seed=seed, **options)
     return _drive(estimator, "performance", performance)
@@ -66,15 +67,19 @@ def estimate_expectation(
     The arguments are those of `estimate_probability`, less ``level``, ``tail`` and
     ``elite_fraction``. A value that is not finite is a failed evaluation.
     """
+    _check_callable("function", function)
     estimator = CEEstimator(inputs, None, max_evals=max_evals, seed=seed, **options)
     return _drive(estimator, "function", function)
+
+
+def _check_callable(name: str, function: Any) -> None:
+    if not callable(function):
+        raise TypeError(f"{name} must be a function of an (n, d) array, got {show(function)}")
 
 
 def _drive(
     estimator: CEEstimator, name: str, function: Callable[[Array], ArrayLike]
 ) -> ImportanceEstimate:
-    if not callable(function):
-        raise TypeError(f"{name} must be a function of an (n, d) array, got {show(function)}")
     while not estimator.done:
         candidates = estimator.ask()
         estimator.tell(check_scores(function(candidates), len(candidates), f"{name}(X)"))

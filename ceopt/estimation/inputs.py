@@ -13,7 +13,7 @@ from ceopt._types import Floats
 from ceopt.estimation.cells import Cells
 from ceopt.estimation.marginals import Continuous, Discrete
 
-MOST_INPUTS = 2000
+MOST_INPUTS = 1000
 _COARSE = 0.05  # a discrete input with no value this likely is smooth enough for a normal curve
 _FROZEN_MULTIVARIATE_NORMAL = type(stats.multivariate_normal())
 

@@ -8,6 +8,7 @@ import numpy as np
 from ceopt._saving import saveable
 from ceopt._types import Floats
 from ceopt.estimation.cells import Cells
+from ceopt.estimation.gates import Gated
 from ceopt.estimation.shapes import Gammas, Normals, Points, Scatters
 
 
@@ -16,7 +17,7 @@ from ceopt.estimation.shapes import Gammas, Normals, Points, Scatters
 class Components:
     """Components of one shape, each with its own table for the discrete inputs."""
 
-    shape: Normals | Gammas | Scatters
+    shape: Normals | Gammas | Gated | Scatters
     log_tables: Floats  # (k, cells)
 
     @classmethod
@@ -53,14 +54,15 @@ class Mixture:
 
     def sample(self, n: int, cells: Cells, rng: np.random.Generator) -> Floats:
         chosen = rng.choice(len(self.shares), n, p=self.shares)
-        u = np.empty((n, len(cells.is_discrete)))
+        u = np.zeros((n, len(cells.is_discrete)))
         first = 0
         for group in self.groups:
             members = np.flatnonzero((first <= chosen) & (chosen < first + len(group)))
             rows = chosen[members] - first
-            u[np.ix_(members, ~cells.is_discrete)] = group.shape.sample(rows, rng)
             if group.log_tables.size:
                 u[np.ix_(members, cells.is_discrete)] = cells.sample(group.log_tables, rows, rng)
+            found = cells.locate(u[members])
+            u[np.ix_(members, ~cells.is_discrete)] = group.shape.sample(rows, found, rng)
             first += len(group)
         return u
 

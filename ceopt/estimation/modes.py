@@ -1,79 +1,156 @@
 """Splitting the elite samples among the separate ways in which the event happens."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from ceopt._types import Array, Floats
+from ceopt._types import Array, Floats, Mask
 from ceopt.estimation.pooling import Moments, cluster_weights
+from ceopt.estimation.shapes import Points
+from ceopt.estimation.slopes import direction_of_ascent
 
-MOST_MODES = 100
-BIRTHS = 25
-SURPRISE = 4.0
-MERGE = 3.0
-
-
-def find_modes(
-    z: Floats, log_weights: Floats, log_heights: Floats, centres: Floats, radius: float
-) -> tuple[Array, Floats]:
-    """The mode of each point and the centres of the modes, starting from the old ``centres``."""
-    if not len(centres):
-        centres = _recentre(z, log_weights, np.zeros(len(z), dtype=int), radius).means
-    labels = _nearest(z, centres)
-    centres = _recentre(z, log_weights, labels, radius).means
-    centres = _add_uncovered(z, log_weights, log_heights, centres, radius)
-    for _ in range(2):
-        labels = _nearest(z, centres)
-        moments = _recentre(z, log_weights, labels, radius)
-        centres = moments.means
-    labels = _merge(moments)[labels]
-    return labels, _recentre(z, log_weights, labels, radius).means
+_MOST_MODES = 100
+_MOST_POOLED = 4_000_000  # pooling takes d² numbers a mode, so many inputs leave room for fewer
+_MOST_BIRTHS = 25  # at one refit
+_SURPRISE = 4.0  # a point whose log-weight would be this far above average starts a mode
+_TWINS = 3.0  # the squared distance, beyond noise, within which two centres merge
 
 
-def within(centres: Floats, radius: float) -> Floats:
-    lengths = np.linalg.norm(centres, axis=-1, keepdims=True)
-    return np.asarray(centres * (radius / np.maximum(lengths, radius)))
+@dataclass(frozen=True)
+class Target:
+    """A weighted sample of the distribution that the proposal should imitate."""
+
+    points: Points
+    scores: Floats
+    log_weights: Floats
+    log_ratios: Floats  # of its density over the nominal one
+    recent_points: Floats  # elite or not: they show which way the score rises
+    recent_scores: Floats
+
+    def weights_by(self, labels: Array) -> Floats:
+        return cluster_weights(self.log_weights, labels, self.points.u.shape[1])
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.asarray(self.weights_by(np.zeros(len(self.scores), dtype=np.intp))[0])
+
+    @cached_property
+    def depth(self) -> float:
+        """How far a normal would have to shift to differ from the nominal one as much."""
+        return float(np.sqrt(2 * max(self.weights @ self.log_ratios, 0)))
+
+    @property
+    def reach(self) -> float:
+        """The distance beyond which a mode would hold under 1% of the probability."""
+        return float(np.sqrt(self.depth**2 + 2 * np.log(100)))
+
+    def within_reach(self, centres: Floats) -> Floats:
+        lengths = np.linalg.norm(centres, axis=-1, keepdims=True)
+        return np.asarray(centres * (self.reach / np.maximum(lengths, self.reach)))
+
+
+class Modes:
+    """A split of the target's points, and what follows from it."""
+
+    def __init__(self, target: Target, labels: Array) -> None:
+        self._target = target
+        self.labels = np.unique(labels, return_inverse=True)[1]
+        self.weights = target.weights_by(self.labels)
+        self.moments = Moments.of(target.points.snapped, self.weights)
+        self.means = self.weights @ target.points.snapped
+        self.rough_centres = target.within_reach(self.moments.means)
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    @property
+    def are_remote(self) -> Mask:
+        """Which were seen only far out. Such a mode is negligible, or not yet traced inwards."""
+        return np.asarray(np.linalg.norm(self.means, axis=1) > self._target.reach + 1)
+
+    def unmapped(self, log_cover: Floats) -> float:
+        """The number of remote modes that were seen too seldom to judge, for each other mode.
+
+        Those that lie beside another, or whose points ``log_cover`` serves well, do not count.
+        """
+        centres = self.centres
+        is_apart = (_log_cover(centres, centres[~self.are_remote]) < 0).all(axis=1)
+        is_apart &= self.weights @ (self._target.log_ratios - log_cover) > _SURPRISE
+        is_unfamiliar = np.bincount(self.labels) < 2 * centres.shape[1] + 10
+        count = int(np.sum(self.are_remote & is_apart & is_unfamiliar))
+        return count / max(int(np.sum(~self.are_remote)), 1)
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Each turned to the slope of the scores around it, or else among its own elites."""
+        target, size = self._target, self.means.shape[1]
+        z = target.recent_points
+        cover = _log_cover(z, np.where(self.are_remote[:, None], self.means, self.rough_centres))
+        is_near = (z**2).sum(axis=1) - 2 * cover.max(axis=1) < size + 3 * np.sqrt(2 * size)
+        samples = [
+            (z, target.recent_scores, np.where(is_near, cover.argmax(axis=1), -1)),
+            (target.points.snapped, target.scores, self.labels),
+        ]
+        centres = self.rough_centres.copy()
+        for k, centre in enumerate(centres):
+            for points, scores, owners in samples:
+                chosen = np.flatnonzero(owners == k)[-(6 * size + 100) :]
+                direction = direction_of_ascent(points[chosen], scores[chosen], centre)
+                if direction is not None:
+                    centres[k] = direction * (direction @ self.means[k])
+                    break
+        return target.within_reach(centres)
+
+
+def find_modes(target: Target, centres: Floats) -> Modes:
+    """Start from the old ``centres``, add some where points are left uncovered, merge twins."""
+    z = target.points.snapped
+
+    def around(centres: Floats) -> Modes:
+        return Modes(target, _log_cover(z, centres).argmax(axis=1))
+
+    centres = around(centres if len(centres) else z[:1]).centres
+    if born := _births(target, _log_cover(z, centres).max(axis=1)):
+        centres = np.vstack([centres, *born])
+    modes = around(centres)
+    owners = _merge(modes)
+    return modes if len(set(owners)) == len(modes) else Modes(target, owners[modes.labels])
+
+
+def _most_modes(size: int) -> int:
+    return min(_MOST_MODES, _MOST_POOLED // size**2)
 
 
 def _log_cover(z: Floats, centres: Floats) -> Floats:
+    """The log-density of a unit normal at each centre, over the nominal density."""
     return np.asarray(z @ centres.T - (centres**2).sum(axis=-1) / 2)
 
 
-def _nearest(z: Floats, centres: Floats) -> Array:
-    return np.unique(_log_cover(z, centres).argmax(axis=1), return_inverse=True)[1]
-
-
-def _recentre(z: Floats, log_weights: Floats, labels: Array, radius: float) -> Moments:
-    moments = Moments.of(z, cluster_weights(log_weights, labels, z.shape[1]))
-    moments.means[:] = within(moments.means, radius)
-    return moments
-
-
-def _add_uncovered(
-    z: Floats, log_weights: Floats, log_heights: Floats, centres: Floats, radius: float
-) -> Floats:
-    excess = log_heights - _log_cover(z, centres).max(axis=1)
-    born = []
-    for _ in range(min(BIRTHS, MOST_MODES - len(centres))):
-        uncovered = np.flatnonzero(excess > SURPRISE)
-        if not len(uncovered):
-            break
-        worst = uncovered[np.argmax(log_weights[uncovered] + excess[uncovered])]
-        born.append(within(Moments.of(z[[worst]], np.ones((1, 1))).means[0], radius))
-        excess = np.minimum(excess, log_heights - _log_cover(z, born[-1]))
+def _births(target: Target, log_cover: Floats) -> list[Floats]:
+    """New centres, at the points that would otherwise get the largest weights."""
+    z, excess = target.points.snapped, target.log_ratios - log_cover
+    born: list[Floats] = []
+    most = min(_MOST_BIRTHS, _most_modes(z.shape[1]))
+    while len(born) < most and len(uncovered := np.flatnonzero(excess > _SURPRISE)):
+        worst = uncovered[np.argmax(target.log_weights[uncovered] + excess[uncovered])]
+        born.append(target.within_reach(Moments.of(z[[worst]], np.ones((1, 1))).means[0]))
+        excess = np.minimum(excess, target.log_ratios - _log_cover(z, born[-1]))
         excess[worst] = 0
-    return np.vstack([centres, *born])
+    return born
 
 
-def _merge(moments: Moments) -> Array:
-    centres, counts = moments.means, moments.counts[:, 0]
-    noise = moments.freedom / counts
-    lengths = (centres**2).sum(axis=1)
-    gaps = lengths[:, None] + lengths - 2 * centres @ centres.T
-    gaps -= 2 * (noise[:, None] + noise)
-    owner = np.arange(len(centres))
+def _merge(modes: Modes) -> Array:
+    """The mode that each joins: a larger twin, or its nearest if there are too many."""
+    centres, counts = modes.centres, modes.moments.counts[:, 0]
+    lengths, noise = (centres**2).sum(axis=1), modes.moments.freedom / counts
+    gaps = lengths[:, None] + lengths - 2 * centres @ centres.T - 2 * (noise[:, None] + noise)
+    owners = np.arange(len(centres))
     kept: list[int] = []
+    most = _most_modes(centres.shape[1])
     for k in np.argsort(-counts):
-        if kept and gaps[k, kept].min() < MERGE:
-            owner[k] = kept[np.argmin(gaps[k, kept])]
+        if kept and (gaps[k, kept].min() < _TWINS or len(kept) == most):
+            owners[k] = kept[np.argmin(gaps[k, kept])]
         else:
             kept.append(k)
-    return np.unique(owner, return_inverse=True)[1]
+    return owners

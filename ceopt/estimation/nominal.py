@@ -37,7 +37,7 @@ class SciPyNominal:
 
     def proposal(self, strategy: Strategy) -> Proposal:
         assert isinstance(strategy, Adaptive)
-        return Proposal(self.inputs, strategy.final)
+        return Proposal(self.inputs, strategy.proposal(final=True))
 
     def own_classes(self) -> Iterable[type]:
         return ()

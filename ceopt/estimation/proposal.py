@@ -24,7 +24,11 @@ class Proposal:
         return self._inputs.from_normal(u)
 
     def log_density(self, samples: ArrayLike) -> Floats:
-        """The log of the density of input values, shape (n,)."""
+        """The log of the density of input values, shape (n,).
+
+        It is approximate for a discrete input with no value as likely as 5%, and has no closed
+        form for one in a copula. The weights of the estimate are exact in either case.
+        """
         u, nominal = self._inputs.to_normal(check_samples(samples, (self._inputs.size,)))
         possible = nominal > -np.inf
         nominal[possible] += self._mixture.log_ratio(Points(u[possible], self._inputs.cells))

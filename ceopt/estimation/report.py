@@ -20,6 +20,8 @@ def judge(run: RunState, draws: Draws, sign: float) -> tuple[Average, list[str]]
     if math.isnan(average.estimate):
         failed = f", and {run.ledger.failed} evaluations failed" if run.ledger.failed else ""
         return average, [f"there is no estimate: the final sample has too few results{failed}"]
+    known = ~np.isnan(draws.scores)
+    is_widened = np.ptp(average.interval) > _NOTICEABLE * np.ptp(run.average(draws[known]).interval)
     problems = []
     if not average.effective_size:
         average, problem = _nothing_seen(run, draws, average, sign)
@@ -30,10 +32,13 @@ def judge(run: RunState, draws: Draws, sign: float) -> tuple[Average, list[str]]
             f"share {average.largest_share:.0%}), so the error may be larger than stated: "
             "raise max_evals"
         )
-    known = ~np.isnan(draws.scores)
-    if not known.all() and np.ptp(average.interval) > _NOTICEABLE * np.ptp(
-        run.average(draws[known]).interval
-    ):
+    if run.strategy.unmapped and average.effective_size:
+        average = _with_unmapped(run, average)
+        problems.append(
+            "part of the event was glimpsed and not mapped, so the estimate may be too small: "
+            "raise max_evals"
+        )
+    if is_widened:
         problems.append(
             f"{np.sum(~known)} evaluations of the final sample failed or are pending: the "
             "interval allows for any outcome of theirs, and stderr does not"
@@ -65,6 +70,15 @@ def event_sample(draws: Draws, level: float | None) -> tuple[Mask, Floats]:
     return chosen, weights / weights.sum()
 
 
+def _with_unmapped(run: RunState, average: Average) -> Average:
+    """Allow for each unmapped part of the event to hold as much as a mapped one."""
+    low, high = average.interval
+    if run.strategy.level is not None:
+        return replace(average, interval=(low, min(high * (1 + run.strategy.unmapped), 1.0)))
+    margin = run.strategy.unmapped * max(abs(end - run.strategy.baseline) for end in (low, high))
+    return replace(average, interval=(low - margin, high + margin))
+
+
 def _nothing_seen(
     run: RunState, draws: Draws, average: Average, sign: float
 ) -> tuple[Average, str]:
@@ -76,7 +90,7 @@ def _nothing_seen(
         )
     # The event lies within that of any lower level, whose probability therefore bounds it.
     lower = max((passed for passed in run.strategy.levels if passed < level), default=-math.inf)
-    bound = Average.of_event(draws.scores, draws.log_weights, lower)
+    bound = Average.of(draws, lower)
     high = bound.interval[1] if bound.is_steady else 1.0
     return replace(average, interval=(0.0, high)), (
         f"the level {sign * level:g} was not reached in the final sample (the closest score was "

@@ -60,7 +60,7 @@ class RunState:
         """Learning that the old budget cut short goes on under a larger one."""
         if max_evals is not None:
             is_larger = max_evals > (self.ledger.max_evals or 0)
-            has_room = self.ledger.asked < self.strategy.learning_share * max_evals / 2
+            has_room = self.ledger.asked < 0.8 * self.strategy.learning_share * max_evals
             if self.is_final and not self.strategy.is_ready and is_larger and has_room:
                 self._begin(final=False)
                 self.out = replace(self.out, stages=np.full(len(self.out), _DISCARDED))
@@ -71,12 +71,10 @@ class RunState:
 
     def final_draws(self) -> Draws:
         """Every draw of the estimate that was handed out; those still pending have no score."""
-        return Draws.join([*self.tally, _slim(self.out[self.out.stages == FINAL])])
+        return Draws.join([*self.tally, self.out[self.out.stages == FINAL].without_points()])
 
     def average(self, draws: Draws) -> Average:
-        if self.strategy.level is None:
-            return Average.of_values(draws.scores, draws.log_weights, self.strategy.baseline)
-        return Average.of_event(draws.scores, draws.log_weights, self.strategy.level)
+        return Average.of(draws, self.strategy.level, self.strategy.baseline)
 
     def _begin(self, final: bool) -> None:
         self.is_final, self.is_precise, self.stock = final, False, self.stock[:0]
@@ -90,7 +88,7 @@ class RunState:
             self._begin(final=self.strategy.is_ready)
 
     def _count(self, told: Draws) -> None:
-        self.tally.append(_slim(told))
+        self.tally.append(told.without_points())
         # Merging like sizes keeps the list short at a cost of n log n, however results come in.
         while len(self.tally) > 1 and len(self.tally[-2]) < 2 * len(self.tally[-1]) + 1:
             self.tally[-2:] = [Draws.join(self.tally[-2:])]
@@ -104,7 +102,3 @@ class RunState:
         if self.wanted_error is not None and self.tally:
             average = self.average(Draws.join(self.tally))
             self.is_precise = average.relative_error <= self.wanted_error and average.is_steady
-
-
-def _slim(draws: Draws) -> Draws:
-    return replace(draws, points=draws.points[:, :0].copy())

@@ -1,7 +1,8 @@
 """Densities for the continuous coordinates of normal space, several components at a time.
 
 `log_ratios` gives each component's log-density relative to the standard normal, shape (n, k).
-`sample` draws one point from each of the components numbered in ``rows``.
+`sample` draws one point from each of the components numbered in ``rows``, given the
+cells ``found`` of its discrete inputs.
 """
 
 from dataclasses import dataclass
@@ -77,7 +78,7 @@ class Normals:
             ratios += terms @ (self.owners[:, None] == np.arange(len(self.means))).astype(float)
         return np.asarray(ratios)
 
-    def sample(self, rows: Array, rng: np.random.Generator) -> Floats:
+    def sample(self, rows: Array, found: Array, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(rows), self.means.shape[1]))
         gains = (rows[:, None] == self.owners) * (self.stretches - 1)
         noise += (noise @ self.axes.T * gains) @ self.axes
@@ -105,7 +106,7 @@ class Gammas:
         ratios -= (gammaln(self.shapes) + self.shapes * np.log(self.scales)).sum(axis=1)
         return np.asarray(ratios)
 
-    def sample(self, rows: Array, rng: np.random.Generator) -> Floats:
+    def sample(self, rows: Array, found: Array, rng: np.random.Generator) -> Floats:
         hazards = np.maximum(rng.standard_gamma(self.shapes[rows]) * self.scales[rows], 1e-300)
         return np.asarray(np.where(self.upper[rows], -1, 1) * ndtri_exp(-hazards))
 
@@ -129,6 +130,6 @@ class Scatters:
             ratios[:, k] = wide.sum(axis=1)
         return ratios
 
-    def sample(self, rows: Array, rng: np.random.Generator) -> Floats:
+    def sample(self, rows: Array, found: Array, rng: np.random.Generator) -> Floats:
         is_wide = rng.random((len(rows), self.size)) < self.chances[rows, None]
         return np.where(is_wide, self.scales[rows, None], 1.0) * rng.standard_normal(is_wide.shape)

@@ -30,6 +30,10 @@ class Strategy(Protocol):
     def baseline(self) -> float:
         """For an expectation, the value from which the proposal looks for differences."""
 
+    @property
+    def unmapped(self) -> float:
+        """Parts of the event that it has seen and cannot yet sample, for each one that it can."""
+
     def draw(self, final: bool, to_rows: ToRows, rng: np.random.Generator) -> Draws:
         """One population, to learn from or for the estimate."""
 

@@ -19,6 +19,7 @@ from ceopt.search.results import Results
 class Textbook:
     learning_share = 1.0
     baseline = 0.0
+    unmapped = 0.0
 
     nominal: Distribution
     family: Distribution

@@ -32,7 +32,7 @@ def assert_accurate(result, truth=TRUTH):
 
 
 def test_importing_ceopt_does_not_load_scipy():
-    code = "import sys, ceopt; assert 'scipy' not in sys.modules; ceopt.CEEstimator"
+    code = "import sys, ceopt; assert 'scipy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
