@@ -66,7 +66,7 @@ class Loop:
         self._tell()
         waiting = deque(jobs.unscored)
         while True:
-            while not self._stop_reason and len(workers.running) < workers.count:
+            while not self._stop_reason and workers.has_room:
                 if not waiting and not jobs.awaits_race:
                     waiting.extend(jobs.ask(1))
                 if not waiting:

@@ -40,19 +40,18 @@ class JoblibWorkers(Workers):
         super().__init__(evaluate)
         self._count: int = joblib.effective_n_jobs(n_jobs)
         self._catch = catch
+        self._delayed = joblib.delayed(evaluate)
+        # Larger batches would leave workers idle at the end of each generation.
+        self._parallel = joblib.Parallel(self._count, return_as="generator_unordered", batch_size=1)
 
     @property
     def count(self) -> int:
         return self._count
 
     def map(self, tasks: list[Task]) -> Iterator[Outcome]:
-        import joblib
-
-        # Larger batches would leave workers idle at the end of each generation.
-        parallel = joblib.Parallel(self._count, return_as="generator_unordered", batch_size=1)
         left = {task.ids[0]: task for task in tasks}
         try:
-            for outcome in parallel(map(joblib.delayed(self._evaluate), tasks)):
+            for outcome in self._parallel(map(self._delayed, tasks)):
                 del left[outcome.scores[0].id]
                 yield outcome
         except BrokenExecutor as error:
@@ -84,6 +83,11 @@ class ExecutorWorkers(Workers):
             self._count = self._given_count or _count_workers(self._executor)
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         return self._count
+
+    @property
+    def has_room(self) -> bool:
+        """A few tasks wait in the executor's queue, so that no worker waits for a refit."""
+        return len(self.running) < (self._given_count or self.count + self.count // 8)
 
     def submit(self, task: Task) -> None:
         self.running[self._executor.submit(self._evaluate, task)] = task
