@@ -9,6 +9,7 @@ import pytest
 
 from ceopt import Binary, Categorical, CEOptimizer, Integer, Real, maximize, minimize
 from ceopt.distributions import Normal
+from ceopt.problems import Knapsack
 
 BOX = Real(-5, 5, size=3)
 
@@ -52,6 +53,16 @@ def test_a_scalar_is_a_python_number():
 )
 def test_constraints_keep_the_answer_feasible(f, options):
     assert maximize(f, Binary(3), seed=0, **options).x.tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_problem_brings_its_constraints_and_direction(vectorized):
+    problem = Knapsack([3, 4], [[2, 3], [1, 1]], [2, 9])
+    result = maximize(problem, problem.space, vectorized=vectorized, x0=[1, 1], max_evals=1)
+    assert "no feasible point" in result.message
+    assert maximize(problem, problem.space, vectorized=vectorized, seed=0).x.tolist() == [1, 0]
+    with pytest.raises(ValueError, match=r"use maximize\(\)"):
+        minimize(problem, problem.space, vectorized=vectorized)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import threading
 import time
@@ -11,6 +12,7 @@ import pytest
 
 from ceopt import Binary, Real, minimize, stop
 from ceopt.distributions import Normal
+from ceopt.problems import Network
 
 BOX = Real(-5, 5, size=3)
 
@@ -44,6 +46,11 @@ def test_n_jobs_uses_other_processes_unless_joblib_is_told_otherwise():
     assert minimize(lambda x: -is_here(x), BOX, n_jobs=2, max_evals=8).fun == 0
     with joblib.parallel_config("threading"):
         assert minimize(is_here, BOX, n_jobs=2, max_evals=8).fun == 1
+
+
+def test_copies_of_a_planning_problem_do_not_repeat_their_noise():
+    problem = Network.k10().planning(1000, seed=0)
+    assert len({pickle.loads(pickle.dumps(problem))(np.ones(45)) for _ in range(3)}) == 3
 
 
 def test_an_error_in_a_worker_keeps_its_traceback():

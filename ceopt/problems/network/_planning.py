@@ -27,6 +27,10 @@ class Planning(Problem):
         self._n_samples = check_count("n_samples", n_samples)
         self._rng = check_seed(seed)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy gets a stream of its own, or workers would all repeat the same noise."""
+        return vars(self) | {"_rng": check_seed(self._rng)}
+
     def _score(self, rows: Floats) -> Floats:
         found = self._network.unreliability(rows, n_samples=self._n_samples, seed=self._rng)
         scores: Floats = found.estimate
