@@ -3,7 +3,6 @@
 import argparse
 import math
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,14 +16,19 @@ class _Parser(argparse.ArgumentParser):
         self.exit(Exit.USAGE)
 
 
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import distributions  # slow to import
+
+        print("ceopt", next((d.version for d in distributions(name="ceopt")), "(not installed)"))
+        parser.exit()
+
+
 def parse(argv: list[str]) -> dict[str, Any]:
     """The function to call, as ``command``, and its arguments."""
     parser, program = _parser(), []
     if argv[:1] == ["run"] and "--" in argv:
         argv, program = argv[: argv.index("--")], argv[argv.index("--") + 1 :]
-    if argv == ["--version"]:
-        print("ceopt", version("ceopt"))
-        parser.exit()
     options, unknown = parser.parse_known_args(argv)
     if options.command is runs.run:
         options.program = program
@@ -39,7 +43,13 @@ def _parser() -> _Parser:
     parser = _Parser(
         prog="ceopt",
         description="Optimize a simulator in any language by the cross-entropy method.",
-        epilog="ceopt --version shows the version.",
+    )
+    parser.add_argument(
+        "--version",
+        action=_ShowVersion,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the version and exit",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 

@@ -132,3 +132,8 @@ def test_concurrent_calls_lose_nothing(ceopt):
     assert printed.count(b"2 told, 0 told before") == 30
     status = ceopt.json("status", "run")
     assert (status["nfev"], status["pending"], status["fun"]) == (60, [], 1)
+
+
+@pytest.mark.parametrize("arguments", [["--version"], ["--help"], ["run", "--help"]])
+def test_the_command_describes_itself(ceopt, arguments):
+    assert ceopt.ok(*arguments).removeprefix("usage: ").startswith("ceopt ")
