@@ -76,6 +76,7 @@ def test_twenty_kills_change_nothing(tmp_path, path, monkeypatch, snapshot_share
         time.sleep(0.001)
         return score(x, rng)
 
+    undisturbed = minimize(score, MIXED, **options)
     moments = np.random.default_rng(0)
     for _ in range(20):
         calls = log.stat().st_size + moments.integers(0, 40)
@@ -87,7 +88,7 @@ def test_twenty_kills_change_nothing(tmp_path, path, monkeypatch, snapshot_share
         child.join()
         assert child.exitcode == -signal.SIGKILL
 
-    assert minimize(slow, MIXED, checkpoint=path, **options) == minimize(score, MIXED, **options)
+    assert minimize(slow, MIXED, checkpoint=path, **options) == undisturbed
     assert log.stat().st_size <= 1200 + 20
     assert sorted(tmp_path.iterdir()) == [log, path]
 
