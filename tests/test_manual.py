@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from docs import write_api
+
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
@@ -63,3 +65,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=name_of)
 def test_an_example_runs_and_reports(example, tmp_path):
     assert run(example, tmp_path).strip()
+
+
+def test_the_api_reference_is_current():
+    assert write_api.PAGE.read_text(encoding="utf-8") == write_api.page()
