@@ -68,6 +68,22 @@ def compound_tail(counts, chances, level):
     return chances @ stats.gamma.sf(level, counts)
 
 
+def longest_queue(X):
+    surplus = np.cumsum(X - 2, axis=1)
+    return (surplus - np.minimum.accumulate(np.minimum(surplus, 0), axis=1)).max(axis=1)
+
+
+def overflow(slots, level):
+    """P(`longest_queue` reaches ``level``), for Poisson(1) arrivals."""
+    chances, counts = np.eye(level)[0], np.arange(40)
+    after = np.clip(np.arange(level)[:, None] + counts - 2, 0, level).ravel()
+    lost = 0
+    for _ in range(slots):
+        reached = np.bincount(after, np.outer(chances, stats.poisson.pmf(counts, 1)).ravel())
+        chances, lost = reached[:level], lost + reached[level]
+    return lost
+
+
 COUNTS = np.arange(1, 150)
 BRIDGE = [stats.expon(scale=mean) for mean in (0.25, 0.4, 0.1, 0.3, 0.2)]
 TWO_IN_10, FOUR_IN_12, EIGHT_IN_20 = directions(10, 2), directions(12, 4), directions(20, 8)
@@ -154,6 +170,7 @@ HARD = {
         30,
         compound_tail(np.minimum(COUNTS, 30), stats.poisson.pmf(COUNTS, 3), 30),
     ),
+    "a queue over 20 slots": Case(longest_queue, [stats.poisson(1)] * 20, 15, overflow(20, 15)),
     "a rare switch beside 5 normals": Case(
         lambda X: scaled_total(X[:, 1:]) + 4 * X[:, 0],
         [stats.bernoulli(2e-6)] + [NORMAL] * 5,

@@ -33,8 +33,10 @@ def peer_runs(method, name, budget, seeds):
     """Rows of (estimate, low, high, evaluations), with NaN for a run that gave no result."""
     ot.Log.Show(ot.Log.NONE)
     case = REFERENCE[name]
-    pilots = [_run(method, case, PILOT_SIZE, 10**6 + seed, budget)[3] for seed in range(3)]
-    size = int(round(budget * PILOT_SIZE / max(np.median(pilots), PILOT_SIZE), -1))
+    pilots = np.array([_run(method, case, PILOT_SIZE, 10**6 + seed, budget) for seed in range(3)])
+    if np.isnan(pilots[:, 0]).all():
+        return pilots
+    size = int(round(budget * PILOT_SIZE / max(np.median(pilots[:, 3]), PILOT_SIZE), -1))
     return np.array([_run(method, case, size, seed, budget) for seed in range(seeds)])
 
 

@@ -1,4 +1,4 @@
-"""How likely is a queue to overflow within 20 time slots? Driven through ask and tell.
+"""How likely is a queue to overflow within 8 time slots? Driven through ask and tell.
 
 In each slot a Poisson number of jobs arrives, with mean 1, and the server clears up to 2. The
 buffer holds 14. Results come back late and out of order, as from a cluster, and the run is
@@ -13,7 +13,7 @@ from scipy import stats
 
 from ceopt import CEEstimator
 
-SLOTS, SERVED, OVERFLOW = 20, 2, 15
+SLOTS, SERVED, OVERFLOW = 8, 2, 15
 ARRIVALS = stats.poisson(1)
 
 

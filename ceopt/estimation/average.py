@@ -1,7 +1,7 @@
 """The importance-sampling average (equation 3), its error, and whether that can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ _Z = 1.959964
 _LOG_SMALLEST = -740  # below this a float is zero
 _FEWEST_EFFECTIVE = 50
 _LARGEST_SHARE = 0.07
+_HEAVIEST_TAIL = 0.7
 _UNSEEN_IF_UNSTEADY = 3
 
 
@@ -24,6 +25,7 @@ class Average:
     interval: tuple[float, float]
     effective_size: float  # of the terms that are not zero
     largest_share: float  # of one term in the sum of their sizes
+    is_steady: bool  # whether enough terms share the sum for their spread to show its error
 
     @classmethod
     def of(cls, draws: Draws, level: float | None, baseline: float = 0.0) -> Self:
@@ -37,9 +39,9 @@ class Average:
         hits = np.where(np.isnan(scores), np.nan, scores >= level)
         found = cls._of(hits, log_weights, 0.0, (0.0, 1.0))
         if len(hits) and np.all(hits == 1) and not log_weights.any():  # plain sampling: exact
-            return cls(1.0, 0.0, (0.025 ** (1 / len(hits)), 1.0), len(hits), 1 / len(hits))
+            return cls(1.0, 0.0, (0.025 ** (1 / len(hits)), 1.0), len(hits), 1 / len(hits), True)
         estimate, low, high = np.clip([found.estimate, *found.interval], 0, 1).tolist()
-        return cls(estimate, found.stderr, (low, high), found.effective_size, found.largest_share)
+        return replace(found, estimate=estimate, interval=(low, high))
 
     @classmethod
     def _of_values(cls, values: Floats, log_weights: Floats, baseline: float) -> Self:
@@ -55,7 +57,7 @@ class Average:
         """A missing value (NaN) could be either of the ``extremes``; the interval allows both."""
         known = ~np.isnan(values)
         if known.sum() < 2:
-            return cls(math.nan, math.inf, (-math.inf, math.inf), 0.0, 1.0)
+            return cls(math.nan, math.inf, (-math.inf, math.inf), 0.0, 1.0, False)
         terms, unit = _terms(values[known], log_weights[known])
         least, low, _ = _bracket(np.where(known, values, extremes[0]), log_weights)
         most, _, high = _bracket(np.where(known, values, extremes[1]), log_weights)
@@ -68,20 +70,18 @@ class Average:
     def relative_error(self) -> float:
         return self.stderr / abs(self.estimate) if abs(self.estimate) > 0 else math.inf
 
-    @property
-    def is_steady(self) -> bool:
-        """Whether enough terms share the sum for their spread to be a guide to its error."""
-        return _is_steady(self.effective_size, self.largest_share)
 
-
-def _is_steady(effective_size: float, largest_share: float) -> bool:
-    return effective_size >= _FEWEST_EFFECTIVE and largest_share <= _LARGEST_SHARE
-
-
-def _evenness(terms: Floats) -> tuple[float, float]:
-    """The effective number of terms, and the share of the largest, which is 1 in size."""
-    size = float(np.abs(terms).sum())
-    return (size**2 / float(terms @ terms), 1 / size) if size else (0.0, 1.0)
+def _evenness(terms: Floats) -> tuple[float, float, bool]:
+    """The effective number of terms, the share of the largest, and whether they are steady."""
+    sizes = np.sort(np.abs(terms[terms != 0]))[::-1]
+    if not len(sizes):
+        return 0.0, 1.0, False
+    effective, share = float(sizes.sum() ** 2 / (sizes @ sizes)), float(sizes[0] / sizes.sum())
+    # Hill's estimate of the tail index. Near 1, much of the mean lies in terms too rare to see.
+    logs = np.log(sizes[: min(len(sizes) // 20, 60) + 1])
+    is_heavy = len(logs) > 15 and logs[:-1].mean() - logs[-1] > _HEAVIEST_TAIL
+    is_steady = effective >= _FEWEST_EFFECTIVE and share <= _LARGEST_SHARE and not is_heavy
+    return effective, share, bool(is_steady)
 
 
 def _terms(values: Floats, log_weights: Floats) -> tuple[Floats, float]:
@@ -103,7 +103,7 @@ def _bracket(values: Floats, log_weights: Floats) -> tuple[float, float, float]:
     terms, unit = _terms(values, log_weights)
     mean = float(terms.mean())
     steps = (terms - mean) / len(terms)
-    unseen = 1 if _is_steady(*_evenness(terms)) else _UNSEEN_IF_UNSTEADY
+    unseen = 1 if _evenness(terms)[2] else _UNSEEN_IF_UNSTEADY
     low, high = (
         mean + unseen * step + side * _Z * math.sqrt(steps @ steps + unseen * step**2)
         for side, step in ((-1, float(steps.min())), (1, float(steps.max())))

@@ -1,9 +1,9 @@
 """From weighted elites to the next proposal: which components it has, and their shares.
 
 There are three *shapes*: a normal no narrower than nominal, whose weights are safe; gamma
-distributions of the hazards; and a normal as narrow as the elites. Each is fitted once to all
-the elites and once to each mode. *Explorers* are wide, centred, and fitted to nothing. Where
-one finds a remote part of the event, a *scout* samples there and traces it inwards.
+distributions of the hazards; and a normal as narrow as the elites. Each is fitted to the elites
+as a whole, and to each mode. *Explorers* are wide, centred, and fitted to nothing. Where one finds
+a remote part of the event, a *scout* samples there and traces it inwards.
 """
 
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from ceopt.estimation.cells import Cells
 from ceopt.estimation.fitting import fit_gammas, fit_normals, widened
 from ceopt.estimation.gates import Gated
 from ceopt.estimation.mixture import Components
-from ceopt.estimation.modes import Modes, Target, find_modes
+from ceopt.estimation.modes import Modes, Target, find_modes, regions
 from ceopt.estimation.pooling import Moments
 from ceopt.estimation.shapes import Normals
 from ceopt.estimation.tables import fit_tables
 
 _NOMINAL = np.array([1.0, 0, 0])  # the explorers: nominal, a few inputs wide, all inputs wide
 _EXPLORER_SHARES = np.array([0.06, 0.47, 0.47])
-_WHOLE_SHARE = 0.15  # the least that the fits to all elites get, since those to modes can overfit
+_CLEAR_LEAD = 2.0  # in mean log-likelihood
 _SCOUT_SHARE = 3.0  # relative to a mode's
 _EM_STEPS = 20
 
@@ -53,16 +53,20 @@ def explorers_only(cells: Cells, stage: int) -> Blend:
 def fit_blend(target: Target, centres: Floats, is_at_level: bool) -> Blend:
     """The next proposal; ``centres`` are the modes of the last one."""
     modes = find_modes(target, centres)
-    whole, whole_fits = _fit_shapes(target, target.weights[None], None)
+    whole, whole_fits = _fit_shapes(target, regions(target, modes), None)
+    n_whole, n_regions = whole_fits.shape[1], len(whole[0])
     parts, part_fits = _fit_shapes(target, modes.weights, modes.centres)
     scouts = _scouts(target, modes, parts[0])
-    best = (1 - _WHOLE_SHARE) * _best_shares(np.hstack([whole_fits, part_fits]), target.weights)
-    best[: len(whole)] += _WHOLE_SHARE * _best_shares(whole_fits, target.weights)
-    best_whole, best_parts = np.split(best, [len(whole)])
+    best, fit = _best_shares(np.hstack([whole_fits, part_fits]), target.weights)
+    coarse, coarse_fit = _best_shares(whole_fits, target.weights)
+    # Many modes fit the elites better than they will fit fresh draws, so a small lead is ignored.
+    is_doubtful = n_regions > 1 and fit - coarse_fit < _CLEAR_LEAD
+    best = _mix(best, np.pad(coarse, (0, len(best) - n_whole)), 0.7 if is_doubtful else 0.15)
+    best_whole, best_parts = np.split(best, [n_whole])
 
-    def wide(for_whole: float, for_modes: Floats, for_scouts: float = 0) -> Floats:
+    def wide(for_whole: Floats, for_modes: Floats, for_scouts: float = 0) -> Floats:
         """Shares for the safe shape alone."""
-        first = np.pad([for_whole], (0, len(whole) - 1))
+        first = np.pad(for_whole, (0, n_whole - len(for_whole)))
         second = np.pad(for_modes, (0, len(best_parts) - len(modes)))
         shares = np.concatenate([first, second, np.full(len(scouts), for_scouts)])
         return np.asarray(shares / shares.sum())
@@ -70,12 +74,13 @@ def fit_blend(target: Target, centres: Floats, is_at_level: bool) -> Blend:
     def with_explorers(shares: Floats, exploring: float) -> Floats:
         return np.append((1 - exploring) * shares, exploring * _EXPLORER_SHARES)
 
-    cautious = wide(best_whole.sum(), best_parts.reshape(len(parts), -1).sum(axis=0))
+    by_region = np.bincount(np.arange(n_whole) % n_regions, best_whole)
+    cautious = wide(by_region, best_parts.reshape(len(parts), -1).sum(axis=0))
     # A narrow proposal climbs slowly, so there is more caution on the way up.
     guide = _mix(np.pad(best, (0, len(scouts))), cautious, 0.2 if is_at_level else 0.5)
-    equal = wide(0, np.ones(len(modes)), _SCOUT_SHARE)
+    equal = wide(np.zeros(1), np.ones(len(modes)), _SCOUT_SHARE)
     # A mode that was found late has too little weight yet; the square root insures against that.
-    evened = wide(0, np.sqrt(np.bincount(modes.labels, target.weights)))
+    evened = wide(np.zeros(1), np.sqrt(np.bincount(modes.labels, target.weights)))
     known_fits = part_fits[:, np.tile(~modes.are_remote, len(parts))]
     return Blend(
         (*whole, *parts, scouts, _explorers(target.points.cells, target.depth)),
@@ -106,22 +111,23 @@ def _fit_shapes(
         Components(normals, tables),
     ]
     if centres is None and 0 < len(points.cells.starts) < points.u.shape[1]:
-        groups.append(Components(Gated.fit(points, weights[0], moments), hazard_tables))
+        groups.append(Components(Gated.fit(points, weights[0], moments), hazard_tables[:1]))
     optimism = (2 * moments.freedom + table_freedom) / moments.counts[:, 0]  # as in Akaike's rule
-    fits = [group.log_ratios(points) - optimism for group in groups]
+    fits = [group.log_ratios(points) - optimism[: len(group)] for group in groups]
     # A centre that follows the slope of the score owes nothing to the noise in the elites' mean.
     moved = ((means - normals.means) ** 2).sum(axis=1)
     fits[0] += np.minimum(moved, moments.freedom / moments.counts[:, 0])
     return groups, np.hstack(fits)
 
 
-def _best_shares(log_ratios: Floats, weights: Floats) -> Floats:
-    """The shares of fixed components that have the highest weighted likelihood, by EM."""
-    ratios = np.exp(np.maximum(log_ratios - log_ratios.max(axis=1, keepdims=True), -80))
+def _best_shares(log_ratios: Floats, weights: Floats) -> tuple[Floats, float]:
+    """The likeliest shares of fixed components, by EM, and their mean log-likelihood."""
+    top = log_ratios.max(axis=1)
+    ratios = np.exp(np.maximum(log_ratios - top[:, None], -80))
     shares = np.full(ratios.shape[1], 1 / ratios.shape[1])
     for _ in range(_EM_STEPS):
         shares = shares * ((weights / (ratios @ shares)) @ ratios) + 1e-30
-    return np.asarray(shares / shares.sum())
+    return shares / shares.sum(), float(weights @ (top + np.log(ratios @ shares)))
 
 
 def _scouts(target: Target, modes: Modes, fitted: Components) -> Components:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from ceopt._types import Array, Floats, Mask
 from ceopt.estimation.pooling import Moments, cluster_weights
@@ -12,6 +13,8 @@ from ceopt.estimation.slopes import direction_of_ascent
 
 _MOST_MODES = 100
 _MOST_POOLED = 4_000_000  # pooling takes d² numbers a mode, so many inputs leave room for fewer
+_REGIONS = 6
+_REGION_STEPS = 10
 _MOST_BIRTHS = 25  # at one refit
 _SURPRISE = 4.0  # a point whose log-weight would be this far above average starts a mode
 _TWINS = 3.0  # the squared distance, beyond noise, within which two centres merge
@@ -116,6 +119,26 @@ def find_modes(target: Target, centres: Floats) -> Modes:
     modes = around(centres)
     owners = _merge(modes)
     return modes if len(set(owners)) == len(modes) else Modes(target, owners[modes.labels])
+
+
+def regions(target: Target, modes: Modes) -> Floats:
+    """Rows of weights: all the points, and if the modes are many, a few overlapping regions.
+
+    One broad mode can shatter into many small ones that each fit noise. A few normals that
+    share the points between them, by EM, describe it better.
+    """
+    if len(modes) <= 2 * _REGIONS:
+        return target.weights[None]
+    z, weights = target.points.snapped, np.sqrt(target.weights)
+    centres = (weights @ z / weights.sum())[None]
+    for _ in range(_REGIONS):  # each starts towards the point that is then served worst
+        worst = np.argmax(np.log(target.weights) - _log_cover(z, centres).max(axis=1) / 4)
+        centres = np.vstack([centres, (centres[0] + z[worst]) / 2])
+    for _ in range(_REGION_STEPS):
+        claims = softmax(_log_cover(z, centres) * 0.7, axis=1).T * target.weights + 1e-100
+        claims /= claims.sum(axis=1, keepdims=True)
+        centres = claims @ z
+    return np.vstack([target.weights, claims])
 
 
 def _most_modes(size: int) -> int:

@@ -21,7 +21,9 @@ def judge(run: RunState, draws: Draws, sign: float) -> tuple[Average, list[str]]
         failed = f", and {run.ledger.failed} evaluations failed" if run.ledger.failed else ""
         return average, [f"there is no estimate: the final sample has too few results{failed}"]
     known = ~np.isnan(draws.scores)
-    is_widened = np.ptp(average.interval) > _NOTICEABLE * np.ptp(run.average(draws[known]).interval)
+    nothing = run.strategy.baseline if run.strategy.level is None else -np.inf
+    narrowest = run.average(draws.scored(np.where(known, draws.scores, nothing))).interval
+    is_widened = np.ptp(average.interval) > _NOTICEABLE * np.ptp(narrowest)
     problems = []
     if not average.effective_size:
         average, problem = _nothing_seen(run, draws, average, sign)
