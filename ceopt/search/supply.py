@@ -83,7 +83,7 @@ class Supply:
         # A generous draw costs less than a second one.
         for attempt in range(_DRAWS if feasible is None else _DRAWS_WITH_TEST):
             missing = n - picker.count
-            spare = min((missing // 4 + 2) * 4**attempt, largest_draw, _MOST_SPARE)
+            spare = min((missing // 8 + 2) * 4**attempt, largest_draw, _MOST_SPARE)
             repeats = picker.pick(strategy.shortlists(missing + spare, rng), n)
             if picker.count == n:
                 return picker.rows

@@ -26,8 +26,8 @@ CROSSING_SHARE = 0.2  # of the candidates; they cross archived points
 ARCHIVE_SIZE = 12
 FRESH_SHARE = 0.2  # of the climbs; they start anywhere
 PATIENCE = 1.0
-_SMALLEST_GENERATION, _LARGEST_GENERATION = 6, 64
-_CANDIDATES_PER_CLIMBER, _MOST_CLIMBERS = 12, 16
+_SMALLEST_GENERATION, _LARGEST_GENERATION = 6, 256
+_CANDIDATES_PER_CLIMBER, _MOST_CLIMBERS = 16, 16
 _LEAST_PATIENCE = 12  # evaluations; all that a climber gets while every one fails
 _SHAKE = 0.4  # the largest share of a block that is changed to start a climb
 _RADIUS = 0.1  # the share of traits within which two archived points count as one
@@ -89,8 +89,8 @@ class Climbing(Strategy):
             return self.layout.random(n, rng)[:, None]
         n_crossings = rng.binomial(n, self._crossing_share)
         arms = np.append(
-            self.weights.draw(self._first_weights[0], n - n_crossings, rng),
-            self.weights.draw(self._first_weights[1], n_crossings, rng),
+            self.weights.draw(self._first_weights[0], n - n_crossings, 3, rng),
+            self.weights.draw(self._first_weights[1], n_crossings, 1, rng),
         )
         origins = np.append(
             rng.integers(elites.n_climbers, size=n - n_crossings),

@@ -12,7 +12,7 @@ from ceopt._types import Array, Floats
 _MARGIN = 0.15  # the share that stays with the first weights
 _MEMORY = 3000  # results, at most
 _FIRST_SUCCESSES, _FIRST_TRIALS = 0.5, 2.0
-_REMEMBERED = 2048  # proposals from before the latest refit, whose results may come late
+_REMEMBERED = 1024  # proposals from before the latest refit, whose results may come late
 
 
 @saveable("discrete.MoveWeights")
@@ -31,17 +31,18 @@ class MoveWeights:
             np.zeros(n_moves), np.zeros(n_moves), np.empty(0, np.int64), np.empty(0, np.int32)
         )
 
-    def draw(self, first_weights: Floats, n: int, rng: np.random.Generator) -> Array:
+    def draw(self, first_weights: Floats, n: int, draws: int, rng: np.random.Generator) -> Array:
         rates = (self.successes + _FIRST_SUCCESSES) / (self.trials + _FIRST_TRIALS)
         fitted = first_weights * rates
         shares = (
             1 - _MARGIN
         ) * fitted / fitted.sum() + _MARGIN * first_weights / first_weights.sum()
-        bounds = np.cumsum(shares)
-        return np.searchsorted(bounds, rng.random(n) * bounds[-1], side="right")
+        # Each move in use costs time, so a few evenly spaced draws serve all the candidates.
+        bounds, spaced = np.cumsum(shares), (np.arange(n) % draws + rng.random()) / draws
+        return np.searchsorted(bounds, spaced * bounds[-1], side="right")
 
     def note_proposed(self, traits: Array, moves: Array) -> None:
-        most = _REMEMBERED + 4 * max(len(traits), _REMEMBERED)
+        most = _REMEMBERED + 4 * max(len(traits), 4 * _REMEMBERED)
         self.keys = np.concatenate([_keys(traits), self.keys])[:most]
         self.moves = np.concatenate([moves.astype(np.int32), self.moves])[:most]
 
@@ -49,8 +50,12 @@ class MoveWeights:
         """Credit the moves behind these results. Points from elsewhere credit none."""
         keys, moves = self.keys, self.moves
         self.keys, self.moves = keys[:_REMEMBERED], moves[:_REMEMBERED]
-        latest = dict(zip(keys[::-1].tolist(), moves[::-1].tolist(), strict=True))
-        made_by = np.array([latest.get(key, -1) for key in _keys(traits).tolist()])
+        wanted, index = np.unique(_keys(traits), return_inverse=True)
+        places = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
+        hits = np.flatnonzero(wanted[places] == keys)
+        latest = np.full(len(wanted), len(keys))
+        np.minimum.at(latest, places[hits], hits)
+        made_by = np.append(moves, -1)[latest[index]]
         own, n_moves = (made_by >= 0) & ~np.isnan(rewards), len(self.trials)
         kept = np.exp(-alpha * len(traits) / min(_MEMORY, 50 + evaluations / 2))
         successes = np.bincount(made_by[own], rewards[own], n_moves)

@@ -90,15 +90,14 @@ def swap_three(points: Array, context: Context) -> Array:
 
 def shift(points: Array, context: Context) -> Array:
     """Take one entry out and put it in elsewhere, so that those between move along."""
-    start, last = np.sort(_two_places(points, context.rng), axis=0)
-    middle = np.where(context.rng.random(len(points)) < 0.5, start + 1, last)
-    return _swap_adjacent(points, start, middle, last + 1)
+    start, end = _stretch(points, context.rng)
+    middle = np.where(context.rng.random(len(points)) < 0.5, start + 1, end - 1)
+    return _swap_adjacent(points, start, middle, end)
 
 
 def reverse(points: Array, context: Context) -> Array:
     """Reverse a stretch; in a tour, a 2-opt move."""
-    start, last = np.sort(_two_places(points, context.rng), axis=0)
-    return _reverse(points, start, last + 1)
+    return _reverse(points, *_stretch(points, context.rng))
 
 
 def copy_places(points: Array, context: Context) -> Array:
