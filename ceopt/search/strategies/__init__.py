@@ -4,7 +4,7 @@ import numpy as np
 
 from ceopt.search.strategies.adaptive import Adaptive
 from ceopt.search.strategies.base import Settings, Strategy
-from ceopt.search.strategies.discrete import Climbing, is_combinatorial
+from ceopt.search.strategies.discrete import Climbing, Noisy, is_combinatorial
 from ceopt.search.strategies.textbook import Textbook
 from ceopt.spaces.layout import Layout, SpaceLayout
 from ceopt.spaces.support import Support
@@ -17,6 +17,6 @@ def strategy_for(
 ) -> Strategy:
     if not isinstance(layout, SpaceLayout):
         return Textbook.start(layout.joint([part.family for part in layout.parts]), settings)
-    if is_combinatorial(layout) and not settings.noisy:
-        return Climbing.start(layout, settings)
+    if is_combinatorial(layout):
+        return (Noisy if settings.noisy else Climbing).start(layout, settings)
     return Adaptive.start(layout, settings, rng)

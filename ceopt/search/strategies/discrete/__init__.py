@@ -2,5 +2,6 @@
 
 from ceopt.search.strategies.discrete.blocks import is_combinatorial
 from ceopt.search.strategies.discrete.climbing import Climbing
+from ceopt.search.strategies.discrete.noisy import Noisy
 
-__all__ = ["Climbing", "is_combinatorial"]
+__all__ = ["Climbing", "Noisy", "is_combinatorial"]

@@ -5,7 +5,7 @@ Here a population is a matrix of small integers, called *points*, with the colum
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -82,23 +82,31 @@ class Block:
         """The block's columns of ``points`` after ``move``, within the budget if there is one."""
         own = points[:, self.columns]
         start = moves.rotate(own, context.rng) if self.is_tour else own.copy()
-        moved = move(start, context)
-        if isinstance(self.space, Binary) and self.space.costs is not None:
-            assert self.space.budget is not None
-            return moves.afford(moved, own, self.space.costs, self.space.budget, context.rng)
-        return moved
+        return self.within_budget(move(start, context), own, context.rng)
+
+    def within_budget(self, own: Array, before: Array, rng: np.random.Generator) -> Array:
+        if not isinstance(self.space, Binary) or self.space.costs is None:
+            return own
+        assert self.space.budget is not None
+        return moves.afford(own, before, self.space.costs, self.space.budget, rng)
 
 
 class Blocks:
     """The blocks of a layout. Variables that cannot vary belong to none."""
 
     def __init__(self, layout: SpaceLayout) -> None:
-        self.blocks = list(_blocks_of(layout))
-        largest = max(int(block.n_values.max()) for block in self.blocks)
-        self.dtype = np.min_scalar_type(-largest - 1)
+        self._blocks = list(_blocks_of(layout))
+        self.width = layout.width
+        self.most_values = max(int(block.n_values.max()) for block in self)
+        self.n_cells = sum(int(block.n_values.sum()) for block in self)
+        self.n_steps = sum(block.n_steps for block in self)
+        self.dtype = np.min_scalar_type(-self.most_values - 1)
 
     def __iter__(self) -> Iterator[Block]:
-        return iter(self.blocks)
+        return iter(self._blocks)
+
+    def __getitem__(self, index: int) -> Block:
+        return self._blocks[index]
 
     def points(self, rows: Floats) -> Array:
         return rows.astype(self.dtype)
@@ -120,15 +128,21 @@ class Blocks:
         pairs = zip(self, self.first_cells, strict=True)
         return np.concatenate([np.tile(cells, 1 + b.is_tour) for b, cells in pairs])
 
-    @property
-    def n_cells(self) -> int:
-        return sum(int(block.n_values.sum()) for block in self)
-
 
 def is_combinatorial(layout: SpaceLayout) -> bool:
     """Whether all variables are choices or permutations, and there is something to search."""
     kinds = Binary, Categorical, Permutation
     return all(isinstance(part, kinds) for part in layout.parts) and layout.count > 1
+
+
+def quick_keys(points: Array) -> Array:
+    """A hash of each row, for where a rare clash does no harm. Saved runs hold these."""
+    return np.asarray(points @ _factors(points.shape[1]))
+
+
+@lru_cache(maxsize=8)
+def _factors(width: int) -> Array:
+    return np.asarray(np.random.PCG64(0).random_raw(width)).view(np.int64)
 
 
 def _blocks_of(layout: SpaceLayout) -> Iterator[Block]:

@@ -58,12 +58,12 @@ class Elites:
         """End a climb.
 
         Of two archived points within ``radius`` only the better stays, and a full archive loses
-        its worst. A climber without a score is dropped.
+        its worst. A climber that has no score, or is there already, is dropped.
         """
         ranks = self.members.ranks
         archived = np.arange(self.n_climbers, len(self.members))
         distances = np.count_nonzero(traits[archived] != traits[climber], axis=1)
-        if self.members.failed[climber]:
+        if self.members.failed[climber] or not distances.all():
             rivals = np.array([climber])
         elif len(archived) and distances.min() <= radius:
             rivals = np.append(archived[distances.argmin()], climber)

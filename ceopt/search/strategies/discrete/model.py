@@ -68,11 +68,12 @@ class AdditiveModel:
         """For each origin, its equally many moves from the most promising to the least."""
         n = len(constraints)
         predicted = self.predict(changes).reshape(n, -1, len(self.units))
-        if constraints.shape[1] != len(self.units) - 1 or not constraints.size:
-            return np.argsort(predicted[..., 0], axis=1, kind="stable")
-        values = np.nan_to_num(self._in_units(constraints, self.units[1:]), posinf=0, neginf=0)
-        violations = np.maximum(values[:, None] + predicted[..., 1:] - _SLACK, 0).sum(axis=2)
-        return np.lexsort((predicted[..., 0], violations), axis=1)
+        keys = [predicted[..., 0]]
+        if constraints.size and constraints.shape[1] == len(self.units) - 1:
+            values = np.nan_to_num(self._in_units(constraints, self.units[1:]))
+            keys.append(np.maximum(values[:, None] + predicted[..., 1:] - _SLACK, 0).sum(axis=2))
+        is_no_move = np.bincount(changes.owners, minlength=changes.n) == 0
+        return np.lexsort([*keys, is_no_move.reshape(n, -1)], axis=1)
 
     def favourite(self, first_cells: Array, n_values: Array) -> Array:
         """For each entry, the value with the lowest cost, or -1 if that is not one value."""

@@ -1,13 +1,13 @@
 """How often each move is used: a distribution over moves, refitted to the ones that succeed."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Self
 
 import numpy as np
 
 from ceopt._saving import saveable
 from ceopt._types import Array, Floats
+from ceopt.search.strategies.discrete.blocks import quick_keys
 
 _MARGIN = 0.15  # the share that stays with the first weights
 _MEMORY = 3000  # results, at most
@@ -43,14 +43,14 @@ class MoveWeights:
 
     def note_proposed(self, traits: Array, moves: Array) -> None:
         most = _REMEMBERED + 4 * max(len(traits), 4 * _REMEMBERED)
-        self.keys = np.concatenate([_keys(traits), self.keys])[:most]
+        self.keys = np.concatenate([quick_keys(traits), self.keys])[:most]
         self.moves = np.concatenate([moves.astype(np.int32), self.moves])[:most]
 
     def learn(self, traits: Array, rewards: Floats, evaluations: int, alpha: float) -> None:
         """Credit the moves behind these results. Points from elsewhere credit none."""
         keys, moves = self.keys, self.moves
         self.keys, self.moves = keys[:_REMEMBERED], moves[:_REMEMBERED]
-        wanted, index = np.unique(_keys(traits), return_inverse=True)
+        wanted, index = np.unique(quick_keys(traits), return_inverse=True)
         places = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
         hits = np.flatnonzero(wanted[places] == keys)
         latest = np.full(len(wanted), len(keys))
@@ -61,13 +61,3 @@ class MoveWeights:
         successes = np.bincount(made_by[own], rewards[own], n_moves)
         self.successes = kept * self.successes + alpha * successes
         self.trials = kept * self.trials + alpha * np.bincount(made_by[own], minlength=n_moves)
-
-
-def _keys(traits: Array) -> Array:
-    """A hash that is far quicker than the supply's. A clash only credits the wrong move."""
-    return np.asarray(traits @ _factors(traits.shape[1]))
-
-
-@cache
-def _factors(width: int) -> Array:
-    return np.random.PCG64(0).random_raw(width).view(np.int64)  # type: ignore[no-any-return]
