@@ -34,6 +34,7 @@ _VECTOR = Kind(
     {**_SCALARS.steps, moves.exchange: 1.0, moves.exchange_and_redraw: 0.5, moves.shift: 0.5},
     {**_MIXES, moves.copy_stretch: 1.0},
 )
+_PURCHASES = Kind({moves.exchange_and_fill: 12.0, **_VECTOR.steps}, _VECTOR.crossings, shake_size=3)
 _ORDER = Kind(
     {moves.swap: 2.0, moves.shift: 2.0, moves.reverse: 0.5, moves.swap_three: 0.5},
     {moves.copy_places: 1.0, moves.copy_order: 1.0},
@@ -62,6 +63,10 @@ class Block:
         return isinstance(self.space, Permutation) and self.space.cyclic
 
     @property
+    def purse(self) -> tuple[Floats, float] | None:
+        return _purse_of(self.space)
+
+    @property
     def n_steps(self) -> float:
         """About how many small changes have to be tried before a point can be called stuck."""
         is_order = isinstance(self.space, Permutation)
@@ -85,10 +90,7 @@ class Block:
         return self.within_budget(move(start, context), own, context.rng)
 
     def within_budget(self, own: Array, before: Array, rng: np.random.Generator) -> Array:
-        if not isinstance(self.space, Binary) or self.space.costs is None:
-            return own
-        assert self.space.budget is not None
-        return moves.afford(own, before, self.space.costs, self.space.budget, rng)
+        return own if self.purse is None else moves.afford(own, before, *self.purse, rng)
 
 
 class Blocks:
@@ -145,6 +147,12 @@ def _factors(width: int) -> Array:
     return np.asarray(np.random.PCG64(0).random_raw(width)).view(np.int64)
 
 
+def _purse_of(space: Choice | Permutation | None) -> tuple[Floats, float] | None:
+    if isinstance(space, Binary) and space.costs is not None and space.budget is not None:
+        return space.costs, space.budget
+    return None
+
+
 def _blocks_of(layout: SpaceLayout) -> Iterator[Block]:
     singles: dict[int, int] = {}
     for part, columns in zip(layout.parts, layout.columns, strict=True):
@@ -155,8 +163,9 @@ def _blocks_of(layout: SpaceLayout) -> Iterator[Block]:
             kind = _TOUR if part.cyclic else _ORDER
             yield Block(kind, columns, np.full(part.size, part.size), part)
         elif part._width > 1:
-            yield Block(_VECTOR, columns, np.full(part._width, part._n_choices), part)
-        elif isinstance(part, Binary) and part.costs is not None:
+            kind = _VECTOR if _purse_of(part) is None else _PURCHASES
+            yield Block(kind, columns, np.full(part._width, part._n_choices), part)
+        elif _purse_of(part) is not None:
             yield Block(_SCALARS, columns, np.array([2]), part)
         else:
             singles[columns.start] = part._n_choices

@@ -20,6 +20,7 @@ from ceopt.spaces.layout import SpaceLayout
 CROSSING_SHARE = 0.2  # of the candidates; they cross archived points
 FRESH_SHARE = 0.2  # of the climbs; they start anywhere
 PATIENCE = 1.0  # times the small changes that a point has
+NOISY_PATIENCE = 2.0
 ARCHIVE_SIZE = 12
 RADIUS = 0.1  # the share of traits within which two archived points count as one
 SMALLEST_GENERATION, _LARGEST_GENERATION = 6, 256
@@ -113,7 +114,7 @@ class Climbing(Strategy):
 
     def _end_climbs(self) -> None:
         elites, blocks = self.elites, self.sampler.blocks
-        patience = PATIENCE * blocks.n_steps * ~elites.members.failed[: elites.n_climbers]
+        patience = (NOISY_PATIENCE if self.races else PATIENCE) * blocks.n_steps * ~elites.members.failed[: elites.n_climbers]
         for climber in np.flatnonzero(elites.idle > np.maximum(patience, _LEAST_PATIENCE))[::-1]:
             traits = blocks.traits(blocks.points(elites.members.rows))
             radius = 0 if self.races else RADIUS * traits.shape[1]

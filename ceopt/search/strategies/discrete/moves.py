@@ -16,6 +16,7 @@ class Context:
     rng: np.random.Generator
     n_values: Array  # for each column
     donors: Array  # for each point, another one to take a part from
+    purse: tuple[Floats, float] | None  # the costs and the budget
     favourite: Callable[[], Array]  # for each column, the value that the model likes best, or -1
 
 
@@ -62,6 +63,20 @@ def mix_few(points: Array, context: Context) -> Array:
 
 def copy_stretch(points: Array, context: Context) -> Array:
     return np.where(_within(*_stretch(points, context.rng), points), context.donors, points)
+
+
+def exchange_and_fill(points: Array, context: Context) -> Array:
+    """Exchange one purchase or two, and spend what is left of the budget on up to two more."""
+    assert context.purse is not None
+    costs, budget = context.purse
+    each, before = np.arange(len(points)), points.copy()
+    for _ in range(context.rng.integers(1, 3)):
+        points = exchange(points, context)
+    points = afford(points, before, costs, budget, context.rng)
+    for _ in range(2):
+        fits = (points == 0) & (before == 0) & (costs <= budget - (points @ costs)[:, None])
+        points[each, _one_of(fits, context.rng)] |= fits.any(axis=1)
+    return points
 
 
 def afford(

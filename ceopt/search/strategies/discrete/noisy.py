@@ -11,6 +11,7 @@ from ceopt.distributions import Distribution
 from ceopt.search.results import Results
 from ceopt.search.smoothing import Alpha
 from ceopt.search.strategies.base import Settings, Strategy
+from ceopt.search.strategies.discrete.averages import Averages
 from ceopt.search.strategies.discrete.blocks import Blocks, quick_keys
 from ceopt.search.strategies.discrete.climbing import Climbing
 from ceopt.search.strategies.discrete.elites import nearest
@@ -18,8 +19,11 @@ from ceopt.search.strategies.discrete.summary import distribution_of, spread_of
 from ceopt.search.strategies.discrete.tables import Tables
 from ceopt.spaces.layout import SpaceLayout
 
-TABLE_SHARES = 0.2, 0.8  # of the candidates: the least and the most
+TABLE_SHARES = 0.1, 0.8  # of the candidates: the least and the most
 REPEAT_SHARE = 0.15  # of the others
+RACE = 4
+POWER = 2
+RACERS = 2
 _SMALLEST_GENERATION = 16
 _MEMORY = 100  # repeats, over which the noise is compared with the steps
 _AWAITED = 1024  # draws from the tables whose results may come late
@@ -35,10 +39,10 @@ class Noisy(Strategy):
 
     climbing: Climbing
     tables: Tables
+    averages: Averages  # of the elites, and of the steps that are racing to replace a climber
     population_size: int
     elite_fraction: float
     awaited: dict[int, int] = field(default_factory=dict)  # copies drawn from the tables, by key
-    repeats: dict[int, int] = field(default_factory=dict)  # results in the mean of each elite
     noise_larger: float = 2.0  # recent comparisons of a repeat's change in cost with a step's
     step_larger: float = 3.0
     converged: bool = False
@@ -49,38 +53,28 @@ class Noisy(Strategy):
         climbing = Climbing.start(layout, settings)
         tables = Tables.start(climbing.sampler.blocks, settings.x0)
         size = settings.population_size or _SMALLEST_GENERATION
-        return cls(climbing, tables, size, settings.elite_fraction or 0.25)
+        return cls(climbing, tables, Averages.empty(layout.width), size, settings.elite_fraction or 0.25)
 
     def propose(self, n: int, rng: np.random.Generator) -> Floats:
-        elites = self.climbing.elites.members.rows
         drawn = self.tables.sample(self._blocks, rng.binomial(n, self._table_share), rng)
-        for key in self._keys(drawn):
+        for key in self._keys(drawn).tolist():
             self.awaited[key] = self.awaited.pop(key, 0) + 1
-        n_repeats = rng.binomial(n - len(drawn), REPEAT_SHARE if len(elites) else 0)
-        # Climbers measure the noise, so they get at least a third of the repeats.
-        among = np.where(
-            rng.random(n_repeats) < 1 / 3, self.climbing.elites.n_climbers, len(elites)
-        )
-        repeats = elites[rng.integers(among)]
-        steps = self.climbing.propose(n - len(drawn) - n_repeats, rng)
+        repeats = self._repeats(n - len(drawn), rng)
+        steps = self.climbing.propose(n - len(drawn) - len(repeats), rng)
         return rng.permutation(np.concatenate([drawn, repeats, steps]))
 
     def refit(self, results: Results, alpha: Alpha, rng: np.random.Generator) -> None:
         assert isinstance(alpha, float)
         climbing, keys = self.climbing, self._keys(results.rows)
-        is_drawn = self._claim(keys)
+        is_drawn, known = self._claim(keys.tolist()), self.averages.find(keys)
         if len(drawn := results[is_drawn]):
             self.tables.learn(self._blocks, drawn.rows, self._merits(drawn), alpha)
-        elites = climbing.elites.members
-        elite_keys = self._keys(elites.rows)
-        scored = {elite_keys[index]: index for index in np.flatnonzero(~elites.failed).tolist()}
-        repeated = np.array([scored.get(key, -1) for key in keys])
-        repeats, steps = results[repeated >= 0], results[~is_drawn & (repeated < 0)]
-        if len(repeats):
-            self._compare_noise(repeats, repeated[repeated >= 0], steps)
-            self._average(repeats, repeated[repeated >= 0], elite_keys)
-        if len(steps):
-            climbing.refit(steps, alpha, rng)
+        is_repeat = known >= 0
+        steps = results[~is_drawn & ~is_repeat]
+        self._compare_noise(results[is_repeat], known[is_repeat], steps)
+        counted = is_repeat | ~is_drawn
+        self.averages = self.averages.including(keys[counted], results[counted])
+        self._race(steps[steps.failed], alpha, rng)
         if not climbing.has_fixed_size:
             self.population_size = max(2 * climbing.population_size, _SMALLEST_GENERATION)
         is_settled = self.tables.has_settled(self._blocks)
@@ -112,10 +106,46 @@ class Noisy(Strategy):
     def _table_share(self) -> float:
         least, most = TABLE_SHARES
         ratio = self.noise_larger / max(self.step_larger, 1e-9)
-        return float(min(max(ratio, least), most))
+        return float(min(max(ratio**POWER, least), most))
 
-    def _keys(self, rows: Array) -> list[int]:
-        return list(quick_keys(self._blocks.points(rows)).tolist())
+    def _keys(self, rows: Array) -> Array:
+        return quick_keys(self._blocks.points(rows))
+
+    def _repeats(self, n: int, rng: np.random.Generator) -> Floats:
+        """At most ``n`` rows to evaluate again: some elites, and each racer as often as so far."""
+        elites = self.climbing.elites
+        racers = self.averages[~np.isin(self.averages.keys, self._keys(elites.members.rows))]
+        racing = np.repeat(racers.means.rows, racers.counts, axis=0)
+        n_elites = rng.binomial(n, REPEAT_SHARE if len(elites.members) else 0)
+        among = np.where(rng.random(n_elites) < 0.5, elites.n_climbers, len(elites.members))
+        repeats = elites.members.rows[rng.integers(among)]
+        return np.concatenate([repeats, rng.permutation(racing)[: 2 * (n - n_elites) // 3]])
+
+    def _race(self, failures: Results, alpha: float, rng: np.random.Generator) -> None:
+        """Hand over the steps that have fallen behind their climber, or been measured as often."""
+        elites, averages = self.climbing.elites, self.averages
+        own = averages.find(self._keys(elites.members.rows))
+        is_step = ~np.isin(np.arange(len(averages)), own)
+        steps, n = averages[is_step], len(own)
+        latest = np.where(own < 0, np.arange(n), n + own)
+        elites.members = Results.join([elites.members, averages.means])[latest]
+        is_over, racers = np.ones(len(steps), dtype=bool), np.empty(0, np.intp)
+        if n and len(steps):
+            rivals = self._nearest_climbers(steps.means.rows)
+            ranks = Results.join([elites.members, steps.means]).ranks
+            needed = np.minimum(np.append(averages.counts, 0)[own], RACE)[rivals]
+            is_over = (ranks[n:] > ranks[rivals]) | (steps.counts >= needed)
+            racers = np.lexsort((ranks[n:], -steps.counts, is_over))[: RACERS * elites.n_climbers]
+            racers = racers[~is_over[racers]]
+        if len(finished := Results.join([steps.means[is_over], failures])):
+            self.climbing.refit(finished, alpha, rng)
+        kept = np.append(self._keys(elites.members.rows), steps.keys[racers])
+        self.averages = averages[np.isin(averages.keys, kept)]
+
+    def _nearest_climbers(self, rows: Floats) -> Array:
+        elites, blocks = self.climbing.elites, self._blocks
+        climbers = elites.members.rows[: elites.n_climbers]
+        return nearest(blocks.traits(blocks.points(rows)), blocks.traits(blocks.points(climbers)))
 
     def _claim(self, keys: list[int]) -> Mask:
         """Which results were drawn from the tables."""
@@ -136,34 +166,12 @@ class Noisy(Strategy):
 
     def _compare_noise(self, repeats: Results, repeated: Array, steps: Results) -> None:
         """Does evaluating an elite again change its cost as much as a step from a climber does?"""
-        elites, blocks = self.climbing.elites, self._blocks
-        repeats, repeated = repeats[own := repeated < elites.n_climbers], repeated[own]
         if not len(steps) or not len(repeats):
             return
-        rows = steps.rows, elites.members.rows[: elites.n_climbers]
-        origins = nearest(*(blocks.traits(blocks.points(own)) for own in rows))
+        origins = self._nearest_climbers(steps.rows)
         with np.errstate(invalid="ignore", over="ignore"):
-            noise = np.abs(repeats.costs - elites.members.costs[repeated])[:, None]
-            change = np.abs(steps.costs - elites.members.costs[origins])
-        kept = np.exp(-len(repeats) / _MEMORY)
+            noise = np.abs(repeats.costs - self.averages.means.costs[repeated])[:_MEMORY, None]
+            change = np.abs(steps.costs - self.climbing.elites.members.costs[origins])
+        kept = np.exp(-len(noise) / _MEMORY)
         self.noise_larger = float(kept * self.noise_larger + np.sum(noise > change) / len(steps))
         self.step_larger = float(kept * self.step_larger + np.sum(noise < change) / len(steps))
-
-    def _average(self, repeats: Results, repeated: Array, keys: list[int]) -> None:
-        """Give archived points the mean of their repeats, in place of the score that chose them."""
-        elites = self.climbing.elites
-        members = elites.members
-        counts = np.array([self.repeats.get(key, 0) for key in keys])
-        members = Results.join([members, repeats[:0]])
-        means = np.column_stack([members.costs, members.constraints])
-        values = np.column_stack([repeats.costs, repeats.constraints])
-        for index, value in zip(repeated[~repeats.failed], values[~repeats.failed], strict=True):
-            if index >= elites.n_climbers:
-                counts[index] += 1
-                with np.errstate(invalid="ignore"):
-                    kept = means[index] * (1 - 1 / counts[index]) if counts[index] > 1 else 0.0
-                    means[index] = kept + value / counts[index]
-        elites.members = Results(members.rows, means[:, 0].copy(), means[:, 1:].copy())
-        self.repeats = {
-            key: count for key, count in zip(keys, counts.tolist(), strict=True) if count
-        }

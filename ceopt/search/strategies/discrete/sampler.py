@@ -71,7 +71,7 @@ class Sampler:
 
     def breed(self, points: Array, donors: Array, rng: np.random.Generator) -> Array:
         """Each point crossed with its donor, and then shaken."""
-        strength = SHAKE * rng.random()
+        strength = SHAKE * rng.random() ** 2
         for index, block in enumerate(self.blocks):
             cross, shake = next(iter(block.kind.crossings)), next(iter(block.kind.steps))
             n_shakes = min(max(strength * block.width / block.kind.shake_size, 2), _MOST_SHAKES)
@@ -95,7 +95,7 @@ class Sampler:
     ) -> Array:
         block = self.blocks[index]
         favourite = partial(self.model.favourite, self.blocks.first_cells[index], block.n_values)
-        context = Context(rng, block.n_values, donors[:, block.columns], favourite)
+        context = Context(rng, block.n_values, donors[:, block.columns], block.purse, favourite)
         points[:, block.columns] = block.apply(move, points, context)
         return points
 
