@@ -18,6 +18,7 @@ MAX_REJECTIONS = 100_000  # in a row, before `feasible` is held to be impossible
 _LARGEST_DRAW = 2**21  # numbers in one batch of proposals
 _DRAWS, _DRAWS_WITH_TEST = 3, 8  # of proposals, before stepping away from the repeated ones
 _MOST_SPARE = 2000  # proposals beyond those that are missing
+_CHUNK = 2**14  # numbers that are hashed at once, so that they stay in the cache
 _STEPS = 300
 _LARGEST_LISTED = 2**18  # points of a space that is listed to find the last new ones
 
@@ -78,29 +79,14 @@ class Supply:
     ) -> Floats:
         if self.space is None:
             return _rejection_sample(n, lambda count: strategy.propose(count, rng), feasible)
-        picker = _Picker(self.space, self.seen, set(_keys(self.space, ready)), feasible)
-        largest_draw = _LARGEST_DRAW // (8 * self.space.width) + 1
-        # A generous draw costs less than a second one.
-        for attempt in range(_DRAWS if feasible is None else _DRAWS_WITH_TEST):
-            missing = n - picker.count
-            spare = min((missing // 8 + 2) * 4**attempt, largest_draw, _MOST_SPARE)
-            repeats = picker.pick(strategy.shortlists(missing + spare, rng), n)
-            if picker.count == n:
-                return picker.rows
-        is_small = self.space.count <= _LARGEST_LISTED
-        for _ in range(_STEPS // 10 if is_small else _STEPS):
-            steps = self.space.neighbours(repeats[: 2 * n], rng)
-            repeats = picker.pick(steps[:, None], n)
-            if picker.count == n:
-                return picker.rows
-        # The walk found too few: look through all of a small space, or far and wide in a big one.
-        far = min(MAX_REJECTIONS, _LARGEST_DRAW // self.space.width + 1)
-        everywhere = self.space.enumerate() if is_small else self.space.random(far, rng)
-        picker.pick(rng.permutation(everywhere)[:, None], n)
-        if feasible is not None and not (picker.count or self.seen or len(ready)):
-            raise _nothing_feasible(len(everywhere))
-        self.ran_dry = picker.count < n
-        return picker.rows
+        # One more than is needed shows that the next ask will not come back empty.
+        picker = _Picker(self.space, self.seen, set(_keys(self.space, ready)), feasible, n + 1)
+        picker.near(strategy, rng)
+        tried = picker.anywhere(rng)
+        if feasible is not None and not (len(picker.rows) or self.seen or len(ready)):
+            raise _nothing_feasible(tried)
+        self.ran_dry = picker.missing > 0
+        return picker.rows[:n]
 
     def _unseen(self, rows: Floats) -> Floats:
         assert self.space is not None
@@ -109,45 +95,73 @@ class Supply:
         )
 
 
+@dataclass(eq=False)
 class _Picker:
-    """Collects rows that are feasible, and neither ``seen`` nor ``met`` earlier in this draw."""
+    """Collects rows that are feasible, and neither seen before nor met earlier in this draw."""
 
-    def __init__(
-        self, space: SpaceLayout, seen: set[int], met: set[int], feasible: RowTest | None
-    ) -> None:
-        self._space, self._seen, self._met, self._feasible = space, seen, met, feasible
-        self.rows: Floats = np.empty((0, space.width))
+    space: SpaceLayout
+    seen: set[int]
+    met: set[int]
+    feasible: RowTest | None
+    missing: int
 
-    @property
-    def count(self) -> int:
-        return len(self.rows)
+    def __post_init__(self) -> None:
+        self.rows: Floats = np.empty((0, self.space.width))
+        self._is_small = self.space.count <= _LARGEST_LISTED
 
-    def pick(self, shortlists: Array, n: int) -> Floats:
-        """Take the first good row of each list, up to ``n`` in all. Return one of each other."""
-        places = self._first_good(shortlists[:, :1])
-        if shortlists.shape[1] > 1 and len(rest := np.flatnonzero(places < 0)):
-            later = self._first_good(shortlists[rest, 1:])
-            places[rest] = np.where(later < 0, -1, later + 1)
-        found = np.flatnonzero(places >= 0)[: n - self.count]
+    def near(self, strategy: Strategy, rng: np.random.Generator) -> None:
+        """From the strategy's proposals, and then by walking away from those that were no good."""
+        most_spare = min(_LARGEST_DRAW // (8 * self.space.width), _MOST_SPARE)
+        for attempt in range(_DRAWS if self.feasible is None else _DRAWS_WITH_TEST):
+            spare = min((self.missing // 8 + 2) * 4**attempt, most_spare)  # cheaper than a redraw
+            repeats = self._pick(strategy.shortlists(self.missing + spare, rng))
+            if not self.missing:
+                return
+        for _ in range(_STEPS // 10 if self._is_small else _STEPS):
+            repeats = self._pick(self.space.neighbours(repeats[: 2 * self.missing], rng)[:, None])
+            if not self.missing:
+                return
+
+    def anywhere(self, rng: np.random.Generator) -> int:
+        """From all of a small space, or far and wide in a big one. Says how many were tried."""
+        if self.missing and self._is_small:
+            return len(self._pick(rng.permutation(self.space.enumerate())[:, None]))
+        batch, in_vain = min(_LARGEST_DRAW // self.space.width + 1, _MOST_SPARE), 0
+        while self.missing and in_vain < MAX_REJECTIONS:
+            rejected = len(self._pick(self.space.random(batch, rng)[:, None]))
+            in_vain = in_vain + batch if rejected == batch else 0
+        return in_vain
+
+    def _pick(self, shortlists: Array) -> Floats:
+        """Take the first good row of each list, while any are missing. Return one of each other."""
+        places, start = self._first_good(shortlists[:, :1]), 1
+        while start < shortlists.shape[1] and len(rest := np.flatnonzero(places < 0)):
+            end = start + _CHUNK // (len(rest) * self.space.width) + 1
+            later = self._first_good(shortlists[rest, start:end])
+            places[rest], start = np.where(later < 0, -1, later + start), end
+        found = np.flatnonzero(places >= 0)[: self.missing]
         self.rows = np.concatenate([self.rows, shortlists[found, places[found]]])
+        self.missing -= len(found)
         return shortlists[places < 0, 0].astype(np.float64)
 
     def _first_good(self, shortlists: Array) -> Array:
         """Its place in each list, or -1."""
         n, length, width = shortlists.shape
         rows = shortlists.reshape(-1, width).astype(np.float64, copy=False)
-        keys, places = _keys(self._space, rows), np.full(n, -1)
+        keys, places = _keys(self.space, rows), np.full(n, -1)
         for index, key in enumerate(keys):
-            if key in self._seen or key in self._met or places[index // length] >= 0:
+            if key in self.seen or key in self.met or places[index // length] >= 0:
                 continue
-            self._met.add(key)
-            if self._feasible is None or self._feasible(rows[index : index + 1])[0]:
+            self.met.add(key)
+            if self.feasible is None or self.feasible(rows[index : index + 1])[0]:
                 places[index // length] = index % length
         return places
 
 
 def _keys(space: SpaceLayout, rows: Floats) -> list[int]:
-    return fingerprints(space.canonical(rows)) if len(rows) else []
+    step = _CHUNK // space.width + 1
+    chunks = (rows[start : start + step] for start in range(0, len(rows), step))
+    return [key for chunk in chunks for key in fingerprints(space.canonical(chunk))]
 
 
 def fingerprints(rows: Floats) -> list[int]:

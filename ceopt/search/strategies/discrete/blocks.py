@@ -31,7 +31,13 @@ class Kind(NamedTuple):
 _MIXES = {moves.mix: 1.0, moves.mix_few: 1.0}
 _SCALARS = Kind({moves.redraw: 4.0, moves.redraw_several: 1.0, moves.follow_model: 1.0}, _MIXES)
 _VECTOR = Kind(
-    {**_SCALARS.steps, moves.exchange: 1.0, moves.exchange_and_redraw: 0.5, moves.shift: 0.5},
+    {
+        **_SCALARS.steps,
+        moves.exchange: 1.0,
+        moves.exchange_and_redraw: 0.5,
+        moves.shift: 0.5,
+        moves.level_stretch: 0.5,
+    },
     {**_MIXES, moves.copy_stretch: 1.0},
 )
 _PURCHASES = Kind({moves.exchange_and_fill: 12.0, **_VECTOR.steps}, _VECTOR.crossings, shake_size=3)
@@ -138,8 +144,12 @@ def is_combinatorial(layout: SpaceLayout) -> bool:
 
 
 def quick_keys(points: Array) -> Array:
-    """A hash of each row, for where a rare clash does no harm. Saved runs hold these."""
-    return np.asarray(points @ _factors(points.shape[1]))
+    """A hash of each row, far quicker than the supply's. Saved runs hold these."""
+    n, width = points.shape
+    padded = np.zeros((n, width + -width % 4), points.dtype.newbyteorder("<"))
+    padded[:, :width] = points
+    words = padded.view("<u4")
+    return np.asarray(words @ _factors(words.shape[1]))
 
 
 @lru_cache(maxsize=8)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,15 +17,21 @@ from ceopt.search.strategies.discrete.sampler import Sampler
 from ceopt.search.strategies.discrete.summary import distribution_of, spread_of
 from ceopt.spaces.layout import SpaceLayout
 
-CROSSING_SHARE = 0.2  # of the candidates; they cross archived points
-FRESH_SHARE = 0.2  # of the climbs; they start anywhere
-PATIENCE = 1.0  # times the small changes that a point has
-NOISY_PATIENCE = 2.0
-ARCHIVE_SIZE = 12
-RADIUS = 0.1  # the share of traits within which two archived points count as one
-SMALLEST_GENERATION, _LARGEST_GENERATION = 6, 256
+
+class Style(NamedTuple):
+    crossing_share: float  # of the candidates; they cross archived points
+    fresh_share: float  # of the climbs; they start anywhere
+    patience: float  # times the small changes that a point has
+    archive_size: int
+    radius: float  # the share of traits within which two archived points count as one
+
+
+EXACT = Style(crossing_share=0.2, fresh_share=0.2, patience=1, archive_size=12, radius=0.1)
+NOISY = Style(crossing_share=0, fresh_share=0.1, patience=2, archive_size=6, radius=0)
+
+_SMALLEST_GENERATION, _LARGEST_GENERATION = 6, 256
 _LARGEST_ENTRIES = 2**18  # in a generation of long points
-CANDIDATES_PER_CLIMBER, _MOST_CLIMBERS = 16, 16
+_CANDIDATES_PER_CLIMBER, _MOST_CLIMBERS = 16, 16
 _LEAST_PATIENCE = 12  # evaluations; all that a climber gets while every one fails
 _FRUITLESS_CLIMBS = 20  # in a row, before the search has converged
 
@@ -52,7 +58,7 @@ class Climbing(Strategy):
 
     @classmethod
     def start(cls, layout: SpaceLayout, settings: Settings) -> Self:
-        size = settings.population_size or SMALLEST_GENERATION
+        size = settings.population_size or _SMALLEST_GENERATION
         first = np.empty((0, layout.width)) if settings.x0 is None else settings.x0[None].copy()
         return cls(
             Sampler.start(layout),
@@ -71,7 +77,7 @@ class Climbing(Strategy):
         elites = self.elites
         if not elites.n_climbers or not n:
             return self.sampler.layout.random(n, rng)[:, None]
-        n_crossings = rng.binomial(n, CROSSING_SHARE if elites.n_archived and not self.races else 0)
+        n_crossings = rng.binomial(n, self._style.crossing_share if elites.n_archived else 0)
         stepping = rng.integers(elites.n_climbers, size=n - n_crossings)
         crossing = rng.integers(elites.n_climbers, len(elites.members), n_crossings)
         return self.sampler.shortlists(elites.members, stepping, crossing, rng)
@@ -101,6 +107,10 @@ class Climbing(Strategy):
     def spread(self) -> float:
         return spread_of(self.sampler.blocks, self.finalists())
 
+    @property
+    def _style(self) -> Style:
+        return NOISY if self.races else EXACT
+
     def _climb(self, results: Results, alpha: float, rng: np.random.Generator) -> None:
         elites, blocks, n = self.elites, self.sampler.blocks, len(self.elites.members)
         everyone = Results.join([elites.members, results])
@@ -113,19 +123,18 @@ class Climbing(Strategy):
         elites.challenge(everyone, rivals, is_open=rng.random(n) < alpha)
 
     def _end_climbs(self) -> None:
-        elites, blocks = self.elites, self.sampler.blocks
-        patience = (NOISY_PATIENCE if self.races else PATIENCE) * blocks.n_steps * ~elites.members.failed[: elites.n_climbers]
+        elites, blocks, style = self.elites, self.sampler.blocks, self._style
+        patience = style.patience * blocks.n_steps * ~elites.members.failed[: elites.n_climbers]
         for climber in np.flatnonzero(elites.idle > np.maximum(patience, _LEAST_PATIENCE))[::-1]:
             traits = blocks.traits(blocks.points(elites.members.rows))
-            radius = 0 if self.races else RADIUS * traits.shape[1]
-            elites.archive(climber, traits, radius, ARCHIVE_SIZE)
+            elites.archive(climber, traits, style.radius * traits.shape[1], style.archive_size)
             self.fruitless_climbs += 1
 
     def _start_climbs(self, n: int, rng: np.random.Generator) -> None:
         elites = self.elites
         if n <= 0 or not len(elites.members):
             return
-        rows, bred = self.sampler.layout.random(n, rng), rng.random(n) >= FRESH_SHARE
+        rows, bred = self.sampler.layout.random(n, rng), rng.random(n) >= self._style.fresh_share
         if elites.n_archived and bred.any():
             parents = rng.integers(elites.n_climbers, len(elites.members), (2, bred.sum()))
             points, donors = self.sampler.blocks.points(elites.members.rows[parents])
@@ -137,7 +146,7 @@ class Climbing(Strategy):
         if not self.has_fixed_size:
             largest = min(_LARGEST_GENERATION, _LARGEST_ENTRIES // self.sampler.layout.width)
             size = min(math.isqrt(self.evaluations) // 2, largest)
-            self.population_size = max(size, SMALLEST_GENERATION)
+            self.population_size = max(size, _SMALLEST_GENERATION)
         if not self.has_fixed_fraction:
             self.elite_fraction = self._n_wanted(self.population_size) / self.population_size
 
@@ -146,4 +155,4 @@ class Climbing(Strategy):
         if self.has_fixed_fraction:
             return max(1, math.ceil(round(self.elite_fraction * self.population_size, 9)))
         most = _MOST_CLIMBERS if self.elites.n_archived else 1
-        return min(max(n_results // CANDIDATES_PER_CLIMBER, 1), most)
+        return min(max(n_results // _CANDIDATES_PER_CLIMBER, 1), most)

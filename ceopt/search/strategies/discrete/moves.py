@@ -52,6 +52,13 @@ def exchange_and_redraw(points: Array, context: Context) -> Array:
     return redraw(exchange(points, context), context)
 
 
+def level_stretch(points: Array, context: Context) -> Array:
+    """Give a whole stretch the value of one of its entries."""
+    start, end = _stretch(points, context.rng)
+    values = points[np.arange(len(points)), context.rng.integers(start, end)]
+    return np.where(_within(start, end, points), values[:, None], points)
+
+
 def mix(points: Array, context: Context) -> Array:
     """Take each entry from the point or its donor."""
     return np.where(context.rng.integers(2, size=points.shape, dtype=bool), context.donors, points)

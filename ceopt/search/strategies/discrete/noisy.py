@@ -20,10 +20,9 @@ from ceopt.search.strategies.discrete.tables import Tables
 from ceopt.spaces.layout import SpaceLayout
 
 TABLE_SHARES = 0.1, 0.8  # of the candidates: the least and the most
-REPEAT_SHARE = 0.15  # of the others
-RACE = 4
-POWER = 2
-RACERS = 2
+_REPEAT_SHARE = 0.15  # of the others
+LONGEST_RACE = 4  # evaluations that a step needs to replace a climber
+_RACERS = 2  # for each climber
 _SMALLEST_GENERATION = 16
 _MEMORY = 100  # repeats, over which the noise is compared with the steps
 _AWAITED = 1024  # draws from the tables whose results may come late
@@ -34,7 +33,8 @@ _AWAITED = 1024  # draws from the tables whose results may come late
 class Noisy(Strategy):
     """Climbs as far as one step shows through the noise, and otherwise draws from tables.
 
-    Elites are evaluated again, which measures the noise and gives the archive honest means.
+    Elites are evaluated again, which measures the noise and corrects lucky scores. A step that
+    beats its climber is evaluated again too, as in FocusedILS, before it takes the climber's place.
     """
 
     climbing: Climbing
@@ -53,7 +53,9 @@ class Noisy(Strategy):
         climbing = Climbing.start(layout, settings)
         tables = Tables.start(climbing.sampler.blocks, settings.x0)
         size = settings.population_size or _SMALLEST_GENERATION
-        return cls(climbing, tables, Averages.empty(layout.width), size, settings.elite_fraction or 0.25)
+        return cls(
+            climbing, tables, Averages.empty(layout.width), size, settings.elite_fraction or 0.25
+        )
 
     def propose(self, n: int, rng: np.random.Generator) -> Floats:
         drawn = self.tables.sample(self._blocks, rng.binomial(n, self._table_share), rng)
@@ -83,7 +85,7 @@ class Noisy(Strategy):
     def finalists(self) -> Floats:
         elites = self.climbing.elites
         ranked = elites.members.order[: np.count_nonzero(~elites.members.failed)]
-        # A climber's score is its luckiest, so a measured point goes before it.
+        # A climber's mean rests on the few results that chose it, so the archive goes first.
         rows = elites.members.rows[ranked[np.argsort(ranked < elites.n_climbers, kind="stable")]]
         if not self.tables.evaluations:
             return rows
@@ -106,7 +108,7 @@ class Noisy(Strategy):
     def _table_share(self) -> float:
         least, most = TABLE_SHARES
         ratio = self.noise_larger / max(self.step_larger, 1e-9)
-        return float(min(max(ratio**POWER, least), most))
+        return float(min(max(ratio**2, least), most))
 
     def _keys(self, rows: Array) -> Array:
         return quick_keys(self._blocks.points(rows))
@@ -116,7 +118,7 @@ class Noisy(Strategy):
         elites = self.climbing.elites
         racers = self.averages[~np.isin(self.averages.keys, self._keys(elites.members.rows))]
         racing = np.repeat(racers.means.rows, racers.counts, axis=0)
-        n_elites = rng.binomial(n, REPEAT_SHARE if len(elites.members) else 0)
+        n_elites = rng.binomial(n, _REPEAT_SHARE if len(elites.members) else 0)
         among = np.where(rng.random(n_elites) < 0.5, elites.n_climbers, len(elites.members))
         repeats = elites.members.rows[rng.integers(among)]
         return np.concatenate([repeats, rng.permutation(racing)[: 2 * (n - n_elites) // 3]])
@@ -133,9 +135,9 @@ class Noisy(Strategy):
         if n and len(steps):
             rivals = self._nearest_climbers(steps.means.rows)
             ranks = Results.join([elites.members, steps.means]).ranks
-            needed = np.minimum(np.append(averages.counts, 0)[own], RACE)[rivals]
+            needed = np.minimum(np.append(averages.counts, 0)[own], LONGEST_RACE)[rivals]
             is_over = (ranks[n:] > ranks[rivals]) | (steps.counts >= needed)
-            racers = np.lexsort((ranks[n:], -steps.counts, is_over))[: RACERS * elites.n_climbers]
+            racers = np.lexsort((ranks[n:], -steps.counts, is_over))[: _RACERS * elites.n_climbers]
             racers = racers[~is_over[racers]]
         if len(finished := Results.join([steps.means[is_over], failures])):
             self.climbing.refit(finished, alpha, rng)

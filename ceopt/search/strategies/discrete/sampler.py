@@ -15,11 +15,11 @@ from ceopt.search.strategies.discrete.move_weights import MoveWeights
 from ceopt.search.strategies.discrete.moves import Context
 from ceopt.spaces.layout import SpaceLayout
 
-SHORTLIST = 8  # moves drawn for each candidate, for the model to choose from
-STEP_DRAWS, CROSSING_DRAWS = 3, 1  # different moves in one generation, at most
-SHAKE = 0.4  # the largest share of a block that is changed to start a climb
+_SHORTLIST = 8  # moves drawn for each candidate, for the model to choose from
+_STEP_DRAWS, _CROSSING_DRAWS = 3, 1  # different moves in one generation, at most
+_SHAKE = 0.4  # the largest share of a block that is changed to start a climb
 _MOST_SHAKES = 100
-TIE_REWARD = 0.1  # against 1 for an improvement
+_TIE_REWARD = 0.1  # against 1 for an improvement
 
 
 class _Arm(NamedTuple):
@@ -51,12 +51,12 @@ class Sampler:
     ) -> Array:
         """For each index of an elite, moves from it, the most promising first."""
         arms = np.append(
-            self.weights.draw(self._first_weights[0], len(stepping), STEP_DRAWS, rng),
-            self.weights.draw(self._first_weights[1], len(crossing), CROSSING_DRAWS, rng),
+            self.weights.draw(self._first_weights[0], len(stepping), _STEP_DRAWS, rng),
+            self.weights.draw(self._first_weights[1], len(crossing), _CROSSING_DRAWS, rng),
         )
         blocks, origins = self.blocks, np.append(stepping, crossing)
         members = blocks.points(elites.rows)
-        each_arm, each_origin = np.repeat(arms, SHORTLIST), np.repeat(origins, SHORTLIST)
+        each_arm, each_origin = np.repeat(arms, _SHORTLIST), np.repeat(origins, _SHORTLIST)
         points = members[each_origin]
         donors = (each_origin + rng.integers(1, max(len(members), 2), len(points))) % len(members)
         for index in sorted(set(arms.tolist())):
@@ -66,12 +66,12 @@ class Sampler:
         self.weights.note_proposed(traits, each_arm)
         changes = Changes.between(blocks.traits(members)[each_origin], traits, blocks.trait_cells)
         order = self.model.order(changes, elites.constraints[origins])
-        order += SHORTLIST * np.arange(len(origins))[:, None]
+        order += _SHORTLIST * np.arange(len(origins))[:, None]
         return np.asarray(points[rng.permutation(order)])
 
     def breed(self, points: Array, donors: Array, rng: np.random.Generator) -> Array:
         """Each point crossed with its donor, and then shaken."""
-        strength = SHAKE * rng.random() ** 2
+        strength = _SHAKE * rng.random() ** 2
         for index, block in enumerate(self.blocks):
             cross, shake = next(iter(block.kind.crossings)), next(iter(block.kind.steps))
             n_shakes = min(max(strength * block.width / block.kind.shake_size, 2), _MOST_SHAKES)
@@ -86,7 +86,7 @@ class Sampler:
         new, ranks = slice(-len(rivals), None), everyone.ranks
         changes = Changes.between(traits[rivals], traits[new], self.blocks.trait_cells)
         self.model.learn(changes, everyone[rivals], everyone[new], alpha)
-        rewards = (ranks[new] < ranks[rivals]) + TIE_REWARD * (ranks[new] == ranks[rivals])
+        rewards = (ranks[new] < ranks[rivals]) + _TIE_REWARD * (ranks[new] == ranks[rivals])
         rewards[everyone.failed[rivals]] = np.nan
         self.weights.learn(traits[new], rewards, evaluations, alpha)
 

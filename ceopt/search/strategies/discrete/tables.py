@@ -13,8 +13,8 @@ from ceopt.distributions.permutations import successors
 from ceopt.search.strategies.discrete.blocks import Block, Blocks
 from ceopt.spaces import Permutation
 
-RATE = 0.6
-DECAY = 0.25
+_RATE = 0.6
+_DECAY = 0.25
 _MARGIN = 1.0  # entries of a sample that are expected to differ, however certain the tables are
 _START_WEIGHT = 0.3  # of x0, against an even table
 _SHARPNESS = 30
@@ -60,8 +60,8 @@ class Tables:
             return
         points = blocks.points(rows)
         self.evaluations += len(points)
-        rate = RATE / (math.sqrt(blocks.width) * math.log(blocks.n_cells + 20))
-        rate = min(rate * (1 + self.evaluations / 3000) ** -DECAY, 1 / len(points))
+        rate = _RATE / (math.sqrt(blocks.width) * math.log(blocks.n_cells + 20))
+        rate = min(rate * (1 + self.evaluations / 3000) ** -_DECAY, 1 / len(points))
         weights = alpha * rate * (merits - merits.mean()) / merits.std()
         for block, table in zip(blocks, self.chances, strict=True):
             floor = _exists(block) * _margin(blocks) / (block.n_values[:, None] - 1)
