@@ -28,7 +28,7 @@ class Kind(NamedTuple):
     shake_size: int = 1  # how many entries or links the first step changes
 
 
-_MIXES = {moves.mix: 1.0, moves.mix_few: 1.0}
+_MIXES: dict[Move, float] = {moves.mix: 1.0, moves.mix_few: 1.0}
 _SCALARS = Kind({moves.redraw: 4.0, moves.redraw_several: 1.0, moves.follow_model: 1.0}, _MIXES)
 _VECTOR = Kind(
     {

@@ -39,7 +39,7 @@ class MoveWeights:
         ) * fitted / fitted.sum() + _MARGIN * first_weights / first_weights.sum()
         # Each move in use costs time, so a few evenly spaced draws serve all the candidates.
         bounds, spaced = np.cumsum(shares), (np.arange(n) % draws + rng.random()) / draws
-        return np.searchsorted(bounds, spaced * bounds[-1], side="right")
+        return np.asarray(np.searchsorted(bounds[:-1], spaced * bounds[-1], side="right"))
 
     def note_proposed(self, traits: Array, moves: Array) -> None:
         most = _REMEMBERED + 4 * max(len(traits), 4 * _REMEMBERED)

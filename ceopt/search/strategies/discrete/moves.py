@@ -149,7 +149,7 @@ def rotate(tours: Array, rng: np.random.Generator) -> Array:
 def move_stretch(tours: Array, context: Context) -> Array:
     """Move up to three cities elsewhere, either way round: an Or-opt move."""
     n, size = tours.shape
-    middle = context.rng.integers(1, min(3, size - 2) + 1, n)
+    middle: Array = np.asarray(context.rng.integers(1, min(3, size - 2) + 1, n))
     tours = _reverse(tours, 0 * middle, middle * context.rng.integers(2, size=n))
     return _swap_adjacent(tours, 0 * middle, middle, context.rng.integers(middle + 1, size))
 
@@ -223,7 +223,7 @@ def _some_of(allowed: Mask, most: float, rng: np.random.Generator) -> Mask:
 
 def _two_places(points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     n, size = points.shape
-    first = rng.integers(size, size=n)
+    first: Array = np.asarray(rng.integers(size, size=n))
     return first, (first + rng.integers(1, size, n)) % size
 
 

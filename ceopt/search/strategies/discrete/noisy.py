@@ -164,7 +164,8 @@ class Noisy(Strategy):
     def _merits(self, drawn: Results) -> Floats:
         if not self.climbing.has_fixed_fraction:
             return -drawn.ranks
-        return drawn.by_place(1.0 * (np.arange(len(drawn)) < self.elite_fraction * len(drawn)))
+        is_elite = np.arange(len(drawn)) < self.elite_fraction * len(drawn)
+        return drawn.by_place(is_elite.astype(np.float64))
 
     def _compare_noise(self, repeats: Results, repeated: Array, steps: Results) -> None:
         """Does evaluating an elite again change its cost as much as a step from a climber does?"""
