@@ -93,7 +93,7 @@ class Climbing(Strategy):
             self.elites.add_climbers(best[~best.failed])
         self._resize()
         self._start_climbs(self._n_wanted(len(results)) - self.elites.n_climbers, rng)
-        self.converged = self.fruitless_climbs >= _FRUITLESS_CLIMBS
+        self.converged = self.is_stale
 
     def finalists(self) -> Floats:
         members = self.elites.members
@@ -106,6 +106,10 @@ class Climbing(Strategy):
     @property
     def spread(self) -> float:
         return spread_of(self.sampler.blocks, self.finalists())
+
+    @property
+    def is_stale(self) -> bool:
+        return self.fruitless_climbs >= _FRUITLESS_CLIMBS
 
     @property
     def _style(self) -> Style:

@@ -79,8 +79,10 @@ class Noisy(Strategy):
         self._race(steps[steps.failed], alpha, rng)
         if not climbing.has_fixed_size:
             self.population_size = max(2 * climbing.population_size, _SMALLEST_GENERATION)
+        if not len(steps):  # in a small space every point may be an elite already
+            climbing.fruitless_climbs += 1
         is_settled = self.tables.has_settled(self._blocks)
-        self.converged = climbing.converged and (is_settled or self._table_share < 0.5)
+        self.converged = climbing.is_stale and (is_settled or self._table_share < 0.5)
 
     def finalists(self) -> Floats:
         elites = self.climbing.elites

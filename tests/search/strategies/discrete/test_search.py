@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 import pytest
 
-from ceopt import Binary, Categorical, CEOptimizer, Permutation
+from ceopt import Binary, Categorical, CEOptimizer, Permutation, stop
 from tests.search.driving import drive, same_candidates, solve
 
 HIDDEN = np.random.default_rng(0).integers(2, size=300)
@@ -182,3 +182,11 @@ def test_a_choice_that_is_often_lucky_but_bad_on_average_is_not_recommended():
         return rng.normal(X.astype(float) > 0, np.where(X == 0, 0.3, 3.0))
 
     assert solve(Categorical(range(6)), objective, noisy=True, max_evals=1500)[0].x == 0
+
+
+def test_a_noisy_search_of_a_few_points_converges():
+    rng = np.random.default_rng(0)
+    opt = CEOptimizer(Categorical(range(3)), noisy=True, stop=stop.Degenerate(), seed=0)
+    drive(opt, lambda X: rng.normal(X.astype(float)), 500)
+    assert "converged" in opt.result.message
+    assert opt.result.x == 0
