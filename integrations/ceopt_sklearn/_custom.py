@@ -74,10 +74,9 @@ class Tabulated(Family):
     def n_parameters(self, m: int) -> int:
         return m * _dimension(self.given.space)
 
-    def prepare(self, rows: Rows, draw_shares: Callable[[int], Floats]) -> None:
-        """Fill the table by fitting the family to a few data-driven clusters."""
-        clusters = draw_shares(2).reshape(-1, rows.n)
-        for shares in [rows.weights, *clusters[:12]]:
+    def prepare(self, rows: Rows, clusters: Floats) -> None:
+        """Fill the table by fitting the family to each cluster."""
+        for shares in clusters:
 
             def likelihood(densities: Floats, shares: Floats = shares) -> Floats:
                 return np.maximum(densities, UNCOVERED) @ shares

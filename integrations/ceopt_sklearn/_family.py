@@ -6,7 +6,6 @@ A family works on all its components in all candidates at once. Its ``params`` h
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +48,8 @@ class Family(ABC):
     def n_parameters(self, m: int) -> int:
         """The number of free parameters in ``m`` components, their weights aside."""
 
-    def prepare(self, rows: Rows, draw_shares: Callable[[int], Floats]) -> None:  # noqa: B027
-        """Get ready to search on ``rows``. ``draw_shares(P)`` gives clusterings of them."""
+    def prepare(self, rows: Rows, clusters: Floats) -> None:  # noqa: B027
+        """Get ready to search on ``rows``, given the shares (m, n) of some likely clusters."""
 
     @abstractmethod
     def log_density(self, rows: Rows, params: Floats) -> Floats:

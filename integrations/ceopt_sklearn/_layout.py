@@ -52,7 +52,7 @@ def given_start(model: Model, rows: Rows, found: Floats | None, settings: dict[s
         assert means is not None
         nearest = rows.distances((means - rows.units.offset) / rows.units.scale).argmin(axis=0)
         shares = (np.equal(nearest, np.arange(k)[:, None]) + 1e-80) * rows.weights
-        model.prepare(rows, lambda count: shares)
+        model.prepare(rows, shares)
         found = model.maximise(rows, shares[None])
     components = model.export(rows, found)
     if means is not None:

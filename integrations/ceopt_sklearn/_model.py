@@ -4,7 +4,7 @@ A batch of P mixtures of k components is one array (P, k, width). Each component
 followed by its family's params.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,9 +71,9 @@ class Model:
             ordered[0, places] = own[np.argsort(-own[:, 0].round(6), kind="stable")]
         return ordered
 
-    def prepare(self, rows: Rows, draw_shares: Callable[[int], Floats]) -> None:
+    def prepare(self, rows: Rows, clusters: Floats) -> None:
         for family, _ in self.groups:
-            family.prepare(rows, draw_shares)
+            family.prepare(rows, clusters)
 
     def log_joint(self, rows: Rows, batch: Floats) -> Floats:
         """The log of each component's weight times its density: shape (P, k, n)."""

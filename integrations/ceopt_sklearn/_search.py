@@ -75,7 +75,10 @@ def search(
     report: Callable[[float], None],
 ) -> Refined:
     """The elite mixtures, best first. The search builds on a batch of ``known`` ones, if given."""
-    model.prepare(rows, lambda count: fresh_assignments(rows, model.k, count, rng) * rows.weights)
+    if model.is_tabulated:
+        # A small piece of a ring or a line often reveals the whole where a cluster would not.
+        clusters, pieces = (fresh_assignments(rows, m, 1, rng)[0] for m in (model.k, 12))
+        model.prepare(rows, np.vstack([clusters, pieces[: 8 * (model.k > 1)]]) * rows.weights)
     if model.k == 1:
         return race(model, rows, starts(model, rows, 1, rng), None)
     first = starts(model, rows, effort.starts, rng)
