@@ -20,6 +20,7 @@ from ceopt_sklearn._elliptical import Gaussian
 from ceopt_sklearn._model import Model
 from ceopt_sklearn._rows import Rows
 from ceopt_sklearn._search import race, starts
+from ceopt_sklearn._selection import sample_size
 
 SEEDS = range(10)
 METHOD = f"""\
@@ -48,7 +49,7 @@ def restarts(case: Case, seconds: float, seed: int) -> float:
     deadline, rng = time.process_time() + seconds, np.random.default_rng(seed)
     rows = Rows.for_fitting(case.X, np.ones(len(case.X)), common_scale=False)
     model = Model([Gaussian(rows.d, case.covariance_type, np.zeros(rows.d))] * case.k)
-    sample, best = rows.for_search(max(2000, 100 * case.k, 8 * model.n_parameters), rng), None
+    sample, best = rows.for_search(sample_size(model), rng), None
     while best is None or time.process_time() < deadline:
         batch, scores = race(model, sample, starts(model, sample, 32, rng), best)
         best = batch[np.argsort(-scores)[:2]]

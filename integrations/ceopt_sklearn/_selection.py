@@ -83,8 +83,7 @@ class Finder:
         return min(self.fits, key=lambda k: self.criterion(self.fits[k]))
 
     def _search(self, model: Model, effort: Effort, known: Floats | None) -> None:
-        size = max(2000, 100 * model.k, 8 * model.n_parameters)
-        sample = self.rows.for_search(size, self.rng)
+        sample = self.rows.for_search(sample_size(model), self.rng)
         report = partial(self.progress.show, "searching with", model.k)
         finalists = search(model, sample, effort, self.rng, known, report).batch
         batch, scores = model.refine(sample, finalists[: 1 if effort is GLANCE else 2], 100, 2e-5)
@@ -101,6 +100,11 @@ class Finder:
         batch = np.delete(fit.batch, parent.dispensability.argmax(), axis=1)
         batch[..., 0] /= batch[..., 0].sum()
         return batch
+
+
+def sample_size(model: Model) -> int:
+    """How many rows the search needs to tell good mixtures from bad."""
+    return max(2000, 100 * model.k, 8 * model.n_parameters)
 
 
 def _grown(fit: Fit) -> Floats:
