@@ -45,6 +45,7 @@ def two_workers(evals=80):
         ways = {
             "serial": run(),
             "`n_jobs=2`": run(n_jobs=2),
+            "`n_jobs=2, population_size=8`": run(n_jobs=2, population_size=8),
             "`executor=ProcessPoolExecutor(2)`": run(executor=pool),
             "`joblib.Parallel(2)` on as many calls, with no optimizer": plain_joblib,
         }

@@ -55,6 +55,10 @@ class Jobs:
         return self.optimizer._run.ledger.max_evals
 
     @property
+    def population_size(self) -> int:
+        return self.optimizer._run.strategy.population_size
+
+    @property
     def generations(self) -> int:
         return self.optimizer._run.progress.generations
 

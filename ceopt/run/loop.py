@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -53,6 +54,12 @@ class Loop:
 
     def _by_generation(self) -> None:
         jobs = self.jobs
+        if self.workers.count > jobs.population_size:
+            warnings.warn(
+                f"a generation of {jobs.population_size} candidates leaves some of the "
+                f"{self.workers.count} workers idle: set population_size={self.workers.count}",
+                stacklevel=5,
+            )
         while not self._stop_reason and (jobs.open or jobs.ask()):
             ids = jobs.unscored
             size = max(math.ceil(len(ids) / self.workers.count), 1) if self.vectorized else 1

@@ -48,6 +48,12 @@ def test_n_jobs_uses_other_processes_unless_joblib_is_told_otherwise():
         assert minimize(is_here, BOX, n_jobs=2, max_evals=8).fun == 1
 
 
+def test_workers_that_a_generation_cannot_feed_are_pointed_out():
+    with joblib.parallel_config("threading"), pytest.warns(match="population_size=6") as warned:
+        minimize(sphere, BOX, n_jobs=6, population_size=4, max_evals=8)
+    assert [warning.filename for warning in warned] == [__file__]
+
+
 def test_copies_of_a_planning_problem_do_not_repeat_their_noise():
     problem = Network.k10().planning(1000, seed=0)
     assert len({pickle.loads(pickle.dumps(problem))(np.ones(45)) for _ in range(3)}) == 3
