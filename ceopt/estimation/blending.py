@@ -9,6 +9,7 @@ a remote part of the event, a *scout* samples there and traces it inwards.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ceopt._saving import saveable
 from ceopt._types import Floats
@@ -23,8 +24,13 @@ from ceopt.estimation.tables import fit_tables
 
 _NOMINAL = np.array([1.0, 0, 0])  # the explorers: nominal, a few inputs wide, all inputs wide
 _EXPLORER_SHARES = np.array([0.06, 0.47, 0.47])
-_CLEAR_LEAD = 2.0  # in mean log-likelihood
+_EXPLORING, _EXPLORING_FINALLY = 0.3, 0.08
+_WHOLE_SHARE, _WHOLE_SHARE_IN_DOUBT = 0.15, 0.7
+_CLEAR_LEAD = 2.0  # of the modes over the whole, in mean log-likelihood
+_CAUTION_CLIMBING, _CAUTION_AT_LEVEL = 0.5, 0.2  # for the safe shape; narrow ones climb slowly
+_EQUAL_SHARE = 0.2  # split among the modes whatever their size, while learning
 _SCOUT_SHARE = 3.0  # relative to a mode's
+_INSURANCE = 0.25
 _EM_STEPS = 20
 
 
@@ -54,42 +60,48 @@ def fit_blend(target: Target, centres: Floats, is_at_level: bool) -> Blend:
     """The next proposal; ``centres`` are the modes of the last one."""
     modes = find_modes(target, centres)
     whole, whole_fits = _fit_shapes(target, regions(target, modes), None)
-    n_whole, n_regions = whole_fits.shape[1], len(whole[0])
     parts, part_fits = _fit_shapes(target, modes.weights, modes.centres)
     scouts = _scouts(target, modes, parts[0])
-    best, fit = _best_shares(np.hstack([whole_fits, part_fits]), target.weights)
-    coarse, coarse_fit = _best_shares(whole_fits, target.weights)
-    # Many modes fit the elites better than they will fit fresh draws, so a small lead is ignored.
-    is_doubtful = n_regions > 1 and fit - coarse_fit < _CLEAR_LEAD
-    best = _mix(best, np.pad(coarse, (0, len(best) - n_whole)), 0.7 if is_doubtful else 0.15)
+    n_whole, n_regions = whole_fits.shape[1], len(whole[0])
+    best = _divide(whole_fits, part_fits, target.weights, has_regions=n_regions > 1)
     best_whole, best_parts = np.split(best, [n_whole])
 
-    def wide(for_whole: Floats, for_modes: Floats, for_scouts: float = 0) -> Floats:
+    def wide(for_modes: Floats, for_whole: ArrayLike = 0, for_scouts: float = 0) -> Floats:
         """Shares for the safe shape alone."""
-        first = np.pad(for_whole, (0, n_whole - len(for_whole)))
-        second = np.pad(for_modes, (0, len(best_parts) - len(modes)))
-        shares = np.concatenate([first, second, np.full(len(scouts), for_scouts)])
+        shares = np.append(np.zeros(len(best)), np.full(len(scouts), for_scouts))
+        shares[:n_regions], shares[n_whole : n_whole + len(modes)] = for_whole, for_modes
         return np.asarray(shares / shares.sum())
 
-    def with_explorers(shares: Floats, exploring: float) -> Floats:
-        return np.append((1 - exploring) * shares, exploring * _EXPLORER_SHARES)
-
     by_region = np.bincount(np.arange(n_whole) % n_regions, best_whole)
-    cautious = wide(by_region, best_parts.reshape(len(parts), -1).sum(axis=0))
-    # A narrow proposal climbs slowly, so there is more caution on the way up.
-    guide = _mix(np.pad(best, (0, len(scouts))), cautious, 0.2 if is_at_level else 0.5)
-    equal = wide(np.zeros(1), np.ones(len(modes)), _SCOUT_SHARE)
+    cautious = wide(best_parts.reshape(len(parts), -1).sum(axis=0), by_region)
+    caution = _CAUTION_AT_LEVEL if is_at_level else _CAUTION_CLIMBING
+    guide = _mix(np.pad(best, (0, len(scouts))), cautious, caution)
+    learning = _mix(guide, wide(np.ones(len(modes)), for_scouts=_SCOUT_SHARE), _EQUAL_SHARE)
     # A mode that was found late has too little weight yet; the square root insures against that.
-    evened = wide(np.zeros(1), np.sqrt(np.bincount(modes.labels, target.weights)))
+    evened = wide(np.sqrt(np.bincount(modes.labels, target.weights)))
+    final = _mix(guide, evened, _INSURANCE * best_parts.sum())
     known_fits = part_fits[:, np.tile(~modes.are_remote, len(parts))]
     return Blend(
         (*whole, *parts, scouts, _explorers(target.points.cells, target.depth)),
-        guide=with_explorers(guide, 0),
-        learning=with_explorers(_mix(guide, equal, 0.2), 0.3),
-        final=with_explorers(_mix(guide, evened, 0.25 * best_parts.sum()), 0.08),
+        guide=_with_explorers(guide, 0),
+        learning=_with_explorers(learning, _EXPLORING),
+        final=_with_explorers(final, _EXPLORING_FINALLY),
         centres=modes.centres,
         unmapped=modes.unmapped(np.hstack([whole_fits, known_fits]).max(axis=1)),
     )
+
+
+def _divide(whole_fits: Floats, part_fits: Floats, weights: Floats, has_regions: bool) -> Floats:
+    """Shares that favour the whole: modes fit the elites better than they will fit fresh draws."""
+    best, fit = _best_shares(np.hstack([whole_fits, part_fits]), weights)
+    coarse, coarse_fit = _best_shares(whole_fits, weights)
+    is_doubtful = has_regions and fit - coarse_fit < _CLEAR_LEAD
+    reserved = _WHOLE_SHARE_IN_DOUBT if is_doubtful else _WHOLE_SHARE
+    return _mix(best, np.pad(coarse, (0, part_fits.shape[1])), reserved)
+
+
+def _with_explorers(shares: Floats, exploring: float) -> Floats:
+    return np.append((1 - exploring) * shares, exploring * _EXPLORER_SHARES)
 
 
 def _mix(shares: Floats, others: Floats, part: float) -> Floats:

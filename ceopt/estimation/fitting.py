@@ -16,15 +16,14 @@ def fit_normals(values: Floats, weights: Floats, moments: Moments, means: Floats
     size = values.shape[1]
     scales = np.sqrt(moments.variances)
     axes, variances, owners = [np.empty((0, size))], [np.empty(0)], []
-    evened = np.sqrt(weights)  # narrow directions show better in more points than in right weights
+    evened = np.sqrt(weights)  # a narrow axis needs many points more than exact weights
     evened /= evened.sum(axis=1, keepdims=True)
     counts = effective_counts(evened)
     for k in np.flatnonzero((counts > 20 + 2 * size) & (size > 1)):
         members = weights[k] > 0
         shares = evened[k, members]
-        offsets = (
-            (values[members] - shares @ values[members]) / scales[k] * np.sqrt(shares)[:, None]
-        )
+        offsets = values[members] - shares @ values[members]
+        offsets = offsets / scales[k] * np.sqrt(shares)[:, None]
         spectrum, vectors = np.linalg.eigh(offsets.T @ offsets)
         # Noise alone spreads the spectrum this far (Marchenko and Pastur), with a margin.
         noise = (np.sqrt(size) + 0.7) / np.sqrt(counts[k])

@@ -41,7 +41,7 @@ class Target:
     @cached_property
     def depth(self) -> float:
         """How far a normal would have to shift to differ from the nominal one as much."""
-        return float(np.sqrt(2 * max(self.weights @ self.log_ratios, 0)))
+        return float(np.sqrt(2 * max(float(self.weights @ self.log_ratios), 0)))
 
     @property
     def reach(self) -> float:
