@@ -22,7 +22,6 @@ FADE = 0.2
 GROWTH = 1.0
 HEADWAY = 0.8
 CAP = 4.0
-LIN=1
 AVERAGING = 3.0
 LEASH = 3.0
 _REMEMBERED_TWINS = 16
@@ -70,7 +69,7 @@ class Steadying:
             # The chance that a result of this generation beats one of the last.
             wins = 1 - (ranks[-n:].sum() - n * (n - 1) / 2) / (n * len(self.previous))
             size = self.size * math.exp(GROWTH * (HEADWAY - wins))
-            self.size = max(min(size, CAP * math.sqrt(self.evaluations), self.evaluations/LIN), self.smallest)
+            self.size = max(min(size, CAP * math.sqrt(self.evaluations)), self.smallest)
         self.previous = latest
 
     def _average(self, gaussian: Gaussian, n: int) -> None:
