@@ -7,14 +7,13 @@ from benchmarks._bbob import EVALS_PER_VARIABLE, budgets, hitting_times, shares
 from benchmarks._cache import cached
 from benchmarks._report import RESULTS, table, write_report
 
-INSTANCES = {2: range(1, 6), 5: range(1, 4), 10: range(1, 4), 20: range(1, 3)}
+INSTANCES = {2: range(1, 6), 5: range(1, 4), 10: range(1, 4), 20: range(1, 2)}
 PEERS = {
     "pycma, IPOP": solvers.pycma,
     "cmaes, IPOP": solvers.cmaes,
     "SciPy differential evolution": solvers.differential_evolution,
-    "lq-CMA-ES": solvers.lq_cma,
 }
-SLOW_PEERS = {"lq-CMA-ES": [5]}  # with the only dimensions that they run in
+LQ_DIMENSION = 5  # lq-CMA-ES is too slow to run in all
 GROUPS = {
     "separable (1-5)": slice(0, 5),
     "moderate (6-9)": slice(5, 9),
@@ -28,8 +27,11 @@ def peer_times(d):
     return {
         name: cached(f"bbob {name} {d} {INSTANCES[d]}", hitting_times, solver, d, INSTANCES[d])
         for name, solver in PEERS.items()
-        if d in SLOW_PEERS.get(name, INSTANCES)
     }
+
+
+def lq_times(instance):
+    return cached(f"bbob lq {instance}", hitting_times, solvers.lq_cma, LQ_DIMENSION, [instance])
 
 
 def cell(times, d):
@@ -57,9 +59,10 @@ def main():
         d: {"ceopt": hitting_times(solvers.ceopt, d, instances), **peer_times(d)}
         for d, instances in INSTANCES.items()
     }
+    runs[LQ_DIMENSION]["lq-CMA-ES"] = np.hstack(list(map(lq_times, INSTANCES[LQ_DIMENSION])))
     overall = [
         [name, *(cell(runs[d][name], d) if name in runs[d] else "not run" for d in runs)]
-        for name in ["ceopt", *PEERS]
+        for name in runs[LQ_DIMENSION]
     ]
     areas = [[shares(runs[d][name], d).mean() for d in runs] for name in ("ceopt", "pycma, IPOP")]
     overall.append(["ceopt's area over pycma's", *np.divide(*areas).tolist()])

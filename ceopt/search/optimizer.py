@@ -161,7 +161,8 @@ class CEOptimizer:
             rows = self._encode("candidates", candidates)
         costs = self._sign * check_scores(scores, len(rows))
         values = check_constraints(constraints, costs, self._run.n_constraints)
-        costs[np.isnan(values).any(axis=1)] = np.nan
+        if values.size:
+            costs[np.isnan(values).any(axis=1)] = np.nan
         self._run.tell(Results(rows, costs, values), self._smoothing, self._row_test)
 
     @property

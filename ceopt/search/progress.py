@@ -63,12 +63,19 @@ class Progress:
     @property
     def best_cost(self) -> float:
         """The lowest cost of a feasible point, or NaN."""
-        return float(self.best.costs[0]) if self.best.feasible.any() else math.nan
+        best = self.best
+        is_feasible = len(best) and (not best.constraints.size or best.feasible[0])
+        return float(best.costs[0]) if is_feasible else math.nan
 
     def observe(self, results: Results) -> None:
         """Keep the best point; of equals, the first told."""
-        scored = results.order[: len(results) - int(results.failed.sum())]
+        scored = results.order[: len(results) - results.n_failed]
         if not len(scored):
+            return
+        is_plain = not (self.all_alike or results.constraints.size or self.best.constraints.size)
+        if is_plain:  # the usual case, and several times faster
+            if results.costs[scored[0]] < self.best.costs[0]:
+                self.best, self.improved_at = results[scored[:1]], self.generations + 1
             return
         rivals = Results.join([self.best, results[scored[[0, -1]]]])
         self.all_alike = self.all_alike and bool(np.all(rivals.ranks == rivals.ranks[0]))

@@ -56,6 +56,10 @@ class Results:
         return np.isnan(self.costs)
 
     @property
+    def n_failed(self) -> int:
+        return int(np.count_nonzero(self.failed))
+
+    @property
     def feasible(self) -> Mask:
         return np.asarray(~self.failed & (self.constraints <= 0).all(axis=1))
 
@@ -73,7 +77,7 @@ class Results:
     def order(self) -> Array:
         """Indices, best first: feasible by cost, then infeasible by violation, then failed."""
         if not self.constraints.size:
-            return np.argsort(self.costs, kind="stable")
+            return self.costs.argsort(kind="stable")
         return np.lexsort((self.costs, self.violations, self.failed))
 
     @cached_property
@@ -83,22 +87,27 @@ class Results:
 
     def by_place(self, values: Floats) -> Floats:
         """Give ``values[k]`` to the k-th best result; ties get the mean of theirs."""
-        costs, violations = self.costs[self.order], self.violations[self.order]
-        differs = (costs[1:] != costs[:-1]) | (violations[1:] != violations[:-1])
-        differs &= ~np.isnan(costs[:-1])
-        if not differs.all():
-            groups = np.concatenate([[0], np.cumsum(differs)])
+        if (groups := self._tie_groups) is not None:
             values = (np.bincount(groups, values) / np.bincount(groups))[groups]
         given = np.empty(len(self))
         given[self.order] = values
         return given
 
+    @cached_property
+    def _tie_groups(self) -> Array | None:
+        """For each place, a number that it shares with those tied with it; None without ties."""
+        costs = self.costs[self.order]
+        tied = (costs[1:] == costs[:-1]) | np.isnan(costs[:-1])
+        if self.constraints.size:
+            violations = self.violations[self.order]
+            tied &= violations[1:] == violations[:-1]
+        return np.concatenate([[0], np.cumsum(~tied)]) if np.count_nonzero(tied) else None
+
     def at_level(self, elite_fraction: float) -> int:
         """The index of the last elite, whose cost is the generation's level."""
         # Rounded first, since 0.1 * 30 is a little over 3 in floating point.
         n_elites = max(1, math.ceil(round(elite_fraction * len(self), 9)))
-        n_scored = len(self) - int(self.failed.sum())
-        return int(self.order[max(min(n_elites, n_scored), 1) - 1])
+        return int(self.order[max(min(n_elites, len(self) - self.n_failed), 1) - 1])
 
 
 def sign_of(direction: str) -> float:

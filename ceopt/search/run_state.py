@@ -68,7 +68,7 @@ class RunState:
         alpha = alpha_at(smoothing, self.progress.generations + 1)  # may raise, so it comes first
         if results.rows is not self.ledger.latest:
             self.supply.note_told(results.rows)
-        self.ledger.settle(results.rows, int(results.failed.sum()))
+        self.ledger.settle(results.rows, results.n_failed)
         self.n_constraints = self.n_constraints or results.constraints.shape[1]
         self.progress.observe(results)
         if self.auditor is not None:
@@ -131,7 +131,7 @@ class RunState:
         if self.stop is None and self.strategy.converged:
             if not self.strategy.restarts:
                 return "degenerate distribution"
-            if not has_budget:
+            if not has_budget and (self.target is None or self.strategy.is_exhausted):
                 return "the search has converged"
         if has_budget:
             return None
@@ -191,9 +191,9 @@ class RunState:
             self.strategy.spread,
             movement,
         )
-        best, worst = results.ranks[results.order[[0, -1]]]
+        best, worst = results.ranks[results.order[0]], results.ranks[results.order[-1]]
         self.progress.record(generation, varied=best < worst)
-        self.progress.restarted = self.strategy.restarts and self.strategy.converged
+        self.progress.restarted = self.strategy.restarts and self.strategy.is_exhausted
         if self.auditor is not None:
             self.auditor.note_generation(results)
 

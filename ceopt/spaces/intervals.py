@@ -93,7 +93,7 @@ class Interval(NumericSpace):
 
     def _nearest(self, rows: Floats) -> Floats:
         if self.step is None:
-            return np.clip(rows, self.low, self.high)
+            return np.minimum(np.maximum(rows, self.low), self.high)
         return self._at(np.rint((rows - self.low) / self.step))
 
     @property
@@ -126,6 +126,10 @@ class Interval(NumericSpace):
         return self._levels > 1
 
     @cached_property
+    def _all_free(self) -> bool:
+        return bool(self._free.all())
+
+    @cached_property
     def _ends(self) -> tuple[Floats, Floats]:
         """The free variables' range on their scale; a grid's end values get a whole cell."""
         low, high = self.low.ravel(), self.high.ravel()
@@ -154,13 +158,13 @@ class Interval(NumericSpace):
         return Frame(start, lower, upper)
 
     def _to_coordinates(self, rows: Floats) -> Floats:
-        return self._warp(rows if self._free.all() else rows[:, self._free]) / self._unit
+        return self._warp(rows if self._all_free else rows[:, self._free]) / self._unit
 
     def _from_coordinates(self, coordinates: Floats) -> Floats:
         values = coordinates * self._unit
         if self.log:
             values = np.exp(np.minimum(values, 709.0))
-        if not self._free.all():
+        if not self._all_free:
             free_values, values = values, np.tile(self.low.ravel(), (len(values), 1))
             values[:, self._free] = free_values
         return self._nearest(values)

@@ -71,6 +71,11 @@ class Strategy(ABC):
         """What the history reports. It is read every generation, so it has to be cheap."""
 
     @property
+    def is_exhausted(self) -> bool:
+        """Whether it has gone on from `converged` to the most precise answer that it can give."""
+        return self.converged
+
+    @property
     def smoothed_parameters(self) -> tuple[str, ...]:
         """The parameters that can each have a smoothing of their own."""
         return ()

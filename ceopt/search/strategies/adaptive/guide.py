@@ -24,15 +24,25 @@ from ceopt.search.strategies.adaptive.tables import Tables
 
 LARGEST_GUIDED = 200  # variables
 STEERING = 1.0
-KEEP = 2.0  # results for each coefficient
 _MOST_INDICATORS = 80
+_MOST_CONSTRAINTS = 200
 _CHECKED = 24  # results of a generation
-MEMORY = 0.5
-T0, T1 = 0.5, 0.95
-RADIUS = 1.5
-SHAPE, SIZE, AIM, LOW = 0.6, 0.3, 0.3, 0.1
-SAFETY = 1.0
+_NEWS = 0.5  # the weight of the latest check against the earlier ones
+_POOR, _FAIR, _GOOD = 0.3, 0.5, 0.95  # agreements: worth a fit, some trust, and full trust
+_RADIUS = 1.5  # of the trust region, in units of the normal's reach
+_NEAR = 0.3  # likewise: a tip within this distance shrinks the normal, and one beyond widens it
+_SHAPE_RATE, _SIZE_RATE = 0.6, 0.3
 _LOG_STRETCH = math.log(30)  # the most that a curvature counts as differing from the median
+
+
+def is_worthwhile(results: Results, d: int) -> bool:
+    """A generation that outnumbers many variables teaches the refit their scales by itself."""
+    is_small = (
+        0
+        < d
+        <= (LARGEST_GUIDED if len(results) < d else min(LARGEST_GUIDED, quadratic.LARGEST_FULL))
+    )
+    return is_small and results.constraints.shape[1] <= _MOST_CONSTRAINTS
 
 
 @saveable("adaptive.Guide")
@@ -73,16 +83,14 @@ class Guide:
         white = gaussian.to_white(points)
         distances = np.einsum("ij,ij->i", white, white)
         n_coefficients = count_coefficients(d, indicators.shape[1])
-        room = max(int(KEEP * n_coefficients) + 4, min(2 * len(results), 256))
+        room = max(2 * n_coefficients + 4, min(2 * len(results), 256))
         if len(known) > room:  # of two as near, the older goes
             ages = np.arange(len(known), 0, -1) / room
             kept = np.sort(np.argsort(distances * (1 + ages))[:room])
             known, points, indicators = known[kept], points[kept], indicators[kept]
             distances = distances[kept]
         self.archive, self.unfitted = known, self.unfitted + len(results)
-        # A large model is fitted less often, which bounds the time spent on each result.
-        work = len(known) * n_coefficients * min(len(known), n_coefficients)
-        if len(known) < min(d + 2, 24) or self.unfitted < (work / 4e6) ** 0.75:
+        if not self._is_due(n_coefficients, len(results)) or len(known) < min(d + 2, 24):
             return
         warp = int(np.argmin(self.errors * (1.02 - self.agreements)))
         self.model = Quadratic.fit(
@@ -90,8 +98,16 @@ class Guide:
         )
         self.unfitted = 0
         if self.model is not None and self.agreements[warp] > 0:
-            leader = indicators[known.order[:1]] if known.constraints.size else indicators
+            leader = indicators[known.order[:1]] if known.constraints.size else indicators[:1]
             self._lead(self.model, warp, leader, misses, gaussian, coordinates, alpha)
+        if self.tip is not None and not tables.families and (points == self.tip).all(axis=1).any():
+            self.tip = None  # its result is known
+
+    def _is_due(self, n_coefficients: int, generation_size: int) -> bool:
+        """A large or poor model is fitted less often, to bound the time spent on each result."""
+        work = len(self.archive) * n_coefficients * min(len(self.archive), n_coefficients)
+        generations = 3 if self.agreements.max() < _POOR else 1
+        return bool(self.unfitted >= max((work / 4e6) ** 0.75, generations * generation_size))
 
     def _check(
         self, model: Quadratic, results: Results, points: Floats, indicators: Floats
@@ -103,7 +119,7 @@ class Guide:
             costs = np.array([Results(points, own, predicted[:, n:]).ranks for own in costs])
         order = np.sign(results.ranks[:, None] - results.ranks).ravel()
         agreements = np.sign(costs[:, :, None] - costs[:, None]).reshape(n, -1) @ order
-        self.agreements = self.agreements + MEMORY * (
+        self.agreements = self.agreements + _NEWS * (
             agreements / max(order @ order, 1) - self.agreements
         )
         actual = model.outputs(results)[finite]
@@ -113,9 +129,7 @@ class Guide:
         both = np.concatenate([misses[:, :n], actual[:, :n]], axis=1)
         both -= both.sum(axis=0) / len(both)
         squares = np.einsum("ij,ij->j", both, both) + 1e-30
-        self.errors = (
-            self.errors ** (1 - MEMORY) * np.minimum(squares[:n] / squares[n:], 2) ** MEMORY
-        )
+        self.errors = self.errors ** (1 - _NEWS) * np.minimum(squares[:n] / squares[n:], 2) ** _NEWS
         if misses.shape[1] == n:
             return np.empty(0)
         return np.asarray(np.median(np.abs(misses[:, n:]), axis=0) * model.units[1:])
@@ -132,10 +146,16 @@ class Guide:
     ) -> None:
         to_points = np.diag(model.scales)  # from the model's coordinates
         if model.whitening is not None:
-            to_points = gaussian.correlate(np.eye(len(to_points))) * model.scales
-        problem = *model.derivatives(warp), RADIUS * gaussian.reach, float(self.errors[warp])
+            to_points = gaussian.correlate(to_points).T
+        problem = (
+            *model.derivatives(warp, gaussian),
+            _RADIUS * gaussian.reach,
+            float(self.errors[warp]),
+        )
         if len(model.units) > 1:
-            step = limited_step(*problem, _limits(model, leader, misses, to_points, coordinates))
+            step = limited_step(
+                *problem, _limits(model, leader, misses, gaussian, to_points, coordinates)
+            )
         else:
             step = free_step(*problem)
         if step is None:
@@ -143,7 +163,7 @@ class Guide:
         factor = (step.axes / np.sqrt(step.curvatures)).T @ to_points
         tip = into_box((model.centre + step.vector @ to_points)[None], coordinates.frame, factor)[0]
         self.tip = coordinates.nearest(tip) if coordinates.is_rounded else tip
-        earned = (float(self.agreements[warp]) - T0) / (T1 - T0)
+        earned = (float(self.agreements[warp]) - _FAIR) / (_GOOD - _FAIR)
         if (trust := STEERING * alpha * min(earned, 1.0)) > 0:
             _steer(gaussian, self.tip, step, model.whitening is not None, trust)
 
@@ -151,34 +171,41 @@ class Guide:
 def _steer(gaussian: Gaussian, tip: Floats, step: Step, is_white: bool, trust: float) -> None:
     """Move towards the tip, widen where the model is flat, and shrink if the tip was near."""
     distance = gaussian.to_white(tip)
-    nearness = math.sqrt(distance @ distance) / (AIM * gaussian.reach)
+    nearness = math.sqrt(distance @ distance) / (_NEAR * gaussian.reach)
     gaussian.mean = gaussian.mean + trust * (tip - gaussian.mean)
     logs = np.log(step.curvatures)
     logs = np.clip(logs - np.sort(logs)[len(logs) // 2], -_LOG_STRETCH, _LOG_STRETCH)
-    variances = np.exp(SHAPE * trust * (logs.sum() / len(logs) - logs))
+    variances = np.exp(_SHAPE_RATE * trust * (logs.sum() / len(logs) - logs))
     if is_white and gaussian.correlation is not None:
         growth = gaussian.correlation.apply((step.axes * variances) @ step.axes.T)
     else:
         growth = np.sqrt(step.axes**2 @ variances)
-    gaussian.std = gaussian.std * growth * max(nearness, LOW) ** (SIZE * trust)
+    gaussian.std = gaussian.std * growth * max(nearness, 0.1) ** (_SIZE_RATE * trust)
 
 
 def _limits(
-    model: Quadratic, leader: Floats, misses: Floats, to_points: Floats, coordinates: Coordinates
+    model: Quadratic,
+    leader: Floats,
+    misses: Floats,
+    gaussian: Gaussian,
+    to_points: Floats,
+    coordinates: Coordinates,
 ) -> Limits:
     """The modelled constraints, tightened by their recent errors, and the bounds."""
     n, frame = quadratic.N_WARPS, coordinates.frame
     values = model.predict(model.centre[None], leader)[0, n:] + 1e-6
     if len(misses) == len(values):
-        values += SAFETY * misses / model.units[1:]
-    gradients, hessians = zip(*(model.derivatives(n + k) for k in range(len(values))), strict=True)
+        values += misses / model.units[1:]
+    gradients, hessians = zip(
+        *(model.derivatives(n + k, gaussian) for k in range(len(values))), strict=True
+    )
     beyond = np.concatenate([model.centre - frame.upper, frame.lower - model.centre])
     bounded = np.isfinite(beyond)
     normals = np.concatenate([to_points.T, -to_points.T])[bounded]
     return Limits(
         np.append(values, beyond[bounded]),
         np.concatenate([gradients, normals]),
-        np.concatenate([hessians, np.zeros((len(normals), *to_points.shape))]),
+        np.array(hessians),
     )
 
 

@@ -9,7 +9,7 @@ from ceopt._types import Floats
 from ceopt.spaces._inequalities import shortest_step
 
 _TOLERATED = 0.05  # a violation, in units of the constraint's range over nearby results
-DAMPING = 0.3  # for each unit of the model's error
+_DAMPING = 0.3  # for each unit of the model's error
 
 
 class Step(NamedTuple):
@@ -23,10 +23,15 @@ class Limits(NamedTuple):
 
     values: Floats  # shape (m,)
     gradients: Floats  # shape (m, d)
-    hessians: Floats  # shape (m, d, d)
+    hessians: Floats  # shape (k, d, d), for the first k; the others are linear
+
+    def normals(self, step: Floats) -> Floats:
+        normals = self.gradients.copy()
+        normals[: len(self.hessians)] += self.hessians @ step
+        return normals
 
     def at(self, step: Floats) -> Floats:
-        return self.values + (self.gradients + self.hessians @ step / 2) @ step
+        return self.values + self.normals(step / 2) @ step
 
 
 def free_step(gradient: Floats, hessian: Floats, radius: float, error: float) -> Step:
@@ -38,7 +43,7 @@ def free_step(gradient: Floats, hessian: Floats, radius: float, error: float) ->
         values, axes = hessian.diagonal(), np.eye(d)
     slopes, convex = gradient @ axes, np.maximum(values, 0)
     noise = math.sqrt(error * (slopes @ slopes + values @ values / 2) / d)
-    damping = max(DAMPING * noise, (np.abs(slopes) / radius - convex).max(), 1e-60)
+    damping = max(_DAMPING * noise, (np.abs(slopes) / radius - convex).max(), 1e-60)
     for _ in range(10):  # Newton's method on the length (Moré and Sorensen, 1983)
         along = slopes / (convex + damping)
         length = math.sqrt(along @ along)
@@ -54,9 +59,9 @@ def limited_step(
     """A few rounds of sequential quadratic programming; None if the limits cannot be met."""
     vector, multipliers = np.zeros(len(gradient)), np.zeros(len(limits.values))
     for _ in range(4):
-        bending = np.tensordot(multipliers, limits.hessians, 1)
+        bending = np.tensordot(multipliers[: len(limits.hessians)], limits.hessians, 1)
         free = free_step(gradient - bending @ vector, hessian + bending, radius, error)
-        normals = limits.gradients + limits.hessians @ vector
+        normals = limits.normals(vector)
         excesses = limits.at(vector) + normals @ (free.vector - vector)
         metric = free.axes / np.sqrt(free.curvatures)
         correction = shortest_step(normals @ metric, excesses)

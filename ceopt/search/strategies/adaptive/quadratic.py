@@ -14,10 +14,7 @@ from ceopt.search.strategies.adaptive.gaussian import Gaussian
 
 LARGEST_FULL = 40  # variables; a model of more has no products of two
 N_WARPS = 3
-RIDGE = 0.5  # for each unit of relative error
-DISTANCE_POWER = 1.5
-COST_POWER = 0.25
-CROSS = 3.0
+_RIDGE = 0.5  # for each unit of relative error
 
 
 @saveable("adaptive.Quadratic")
@@ -61,32 +58,32 @@ class Quadratic:
         model = cls(gaussian.mean, gaussian.scales, whitening, lowest, units, np.empty((0, 0)))
         outputs, terms = model.outputs(results), model._terms(points, indicators)
         # What a quadratic misses grows with the cube of the distance, and with the cost.
-        weights = np.maximum(distances / d, 1) ** -DISTANCE_POWER
-        weights *= (1 + outputs[:, 0]) ** -COST_POWER
+        weights = np.maximum(distances / d, 1) ** -1.5
+        weights *= (1 + outputs[:, 0]) ** -0.25
         priors = _priors(d, whitening is not None, indicators.shape[1])
         terms *= priors
         terms *= weights[:, None]
-        solution = _ridge(terms, outputs * weights[:, None], RIDGE * max(error, 1e-10))
+        solution = _ridge(terms, outputs * weights[:, None], _RIDGE * max(error, 1e-10))
         model.coefficients = solution * priors[:, None]
         return model
 
     def outputs(self, results: Results) -> Floats:
         """What it tries to predict: the cost as it is, compressed and stretched, and so on."""
-        raw = np.column_stack([results.costs - self.lowest, results.constraints])
+        raw = np.concatenate([results.costs[:, None] - self.lowest, results.constraints], axis=1)
         with np.errstate(over="ignore"):
-            raw = np.clip(raw[:, : len(self.units)] / self.units, -1e30, 1e30)
+            raw = np.minimum(np.maximum(raw[:, : len(self.units)] / self.units, -1e30), 1e30)
         # Single precision drops the rounding error that depends on the objective's units.
         raw = raw.astype(np.float32).astype(np.float64)
-        cost = raw[:, 0]
+        cost = raw[:, :1]
         above = np.maximum(cost, 0)
         warps = [cost, cost - above + np.log1p(above), cost + above * above / 2][:N_WARPS]
-        return np.column_stack([*warps, raw[:, 1:]])
+        return np.concatenate([*warps, raw[:, 1:]], axis=1)
 
     def predict(self, points: Floats, indicators: Floats) -> Floats:
         return self._terms(points, indicators) @ self.coefficients
 
-    def derivatives(self, output: int) -> tuple[Floats, Floats]:
-        """The gradient and the Hessian at the centre, in the model's own coordinates."""
+    def derivatives(self, output: int, gaussian: Gaussian) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian at the centre, in the white coordinates it was fitted in."""
         d, own = len(self.centre), self.coefficients[:, output]
         along_axes = 2 * own[d + 2 : 2 * d + 2]
         if self.whitening is None:
@@ -94,8 +91,7 @@ class Quadratic:
         else:
             hessian, pairs = np.zeros((d, d)), _pairs(d)
             hessian[pairs] = own[2 * d + 2 : 2 * d + 2 + len(pairs[0])]
-            root = np.linalg.inv(self.whitening)
-            hessian += hessian.T + (root * along_axes) @ root
+            hessian += hessian.T + gaussian.correlate(gaussian.correlate(np.diag(along_axes)).T)
         hessian.flat[:: d + 1] += 2 * own[d + 1]
         return own[1 : d + 1], hessian
 
@@ -123,7 +119,7 @@ def _pairs(d: int) -> tuple[Array, ...]:
 def _priors(d: int, has_products: bool, n_indicators: int) -> Floats:
     """How large each coefficient is expected to be."""
     counts = [1, d, 1, d, has_products * len(_pairs(d)[0]), n_indicators]
-    return np.repeat([100, 3, 3 / math.sqrt(d), 0.7, CROSS**-0.5, 2], counts)
+    return np.repeat([100, 3, 3 / math.sqrt(d), 0.7, 0.6, 2], counts)
 
 
 def _ridge(terms: Floats, outputs: Floats, penalty: float) -> Floats:

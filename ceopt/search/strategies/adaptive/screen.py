@@ -11,11 +11,10 @@ import numpy as np
 from ceopt._types import Array, Floats
 from ceopt.search.results import Results
 
-MOST_DRAWS = 100  # for the first candidate of a generation
-FEWEST_DRAWS = 3  # for the last
-LENGTH = 2.0  # of the kernel, in median distances
-CURIOSITY = 0.5  # standard deviations
-_POOL = 1000
+_MOST_DRAWS = 100  # for the first candidate of a generation; the last is drawn just once
+_LENGTH = 2.0  # of the kernel, in median distances
+_CURIOSITY = 0.5  # standard deviations
+_POOL = 1000  # draws for a generation
 
 
 class Screen:
@@ -25,7 +24,7 @@ class Screen:
         self._embed, self._known = embed, embed(results.rows)
         scores = (results.ranks + 0.5) / len(results) - 0.5
         distances = self._distances(self._known)
-        self._length = LENGTH * float(np.median(distances)) + 1e-9
+        self._length = _LENGTH * float(np.median(distances)) + 1e-9
         covariance = self._kernel(distances) + (1e-3 + noise) * np.eye(len(scores))
         self._precision = np.linalg.inv(covariance)
         self._weights = self._precision @ scores
@@ -36,14 +35,14 @@ class Screen:
 
     def draws(self, n: int) -> Array:
         """For each of ``n`` candidates, how many draws it is the best of."""
-        draws = np.geomspace(MOST_DRAWS, FEWEST_DRAWS, n) ** self._trust
+        draws = np.geomspace(_MOST_DRAWS, 1, n) ** self._trust
         return np.asarray(np.maximum(np.rint(draws * min(_POOL / draws.sum(), 1)), 1), dtype=int)
 
     def choose(self, rows: Floats, draws: Array) -> Array:
         """The index of the best row in each run of ``draws``."""
         kernel = self._kernel(self._distances(self._embed(rows)))
         variances = np.maximum(1 - np.einsum("ij,ij->i", kernel @ self._precision, kernel), 0)
-        hopes = kernel @ self._weights - CURIOSITY * self._amplitude * np.sqrt(variances)
+        hopes = kernel @ self._weights - _CURIOSITY * self._amplitude * np.sqrt(variances)
         order = np.lexsort((hopes, np.repeat(np.arange(len(draws)), draws)))
         return np.asarray(order[np.cumsum(draws) - draws])
 

@@ -16,15 +16,14 @@ from ceopt._types import Floats
 from ceopt.search.results import Results
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
 
-WIDENING = 1.0
-SIGNAL = 0.5
-FADE = 0.2
-GROWTH = 1.0
-HEADWAY = 0.8
-CAP = 4.0
-AVERAGING = 3.0
-LEASH = 3.0
-_REMEMBERED_TWINS = 16
+WIDENING = 1.0  # log growth of the spread, for each unit of signal that is lacking
+GROWTH = 1.0  # log growth of the population, for each unit of headway that is lacking
+LEASH = 3.0  # how many chance steps of the mean its average may lag behind
+_SIGNAL = 0.5  # the share of the ranks' variance that is wanted at first
+_HEADWAY = 0.8
+_LARGEST_SIZE = 4.0  # times the root of the evaluations so far, which leaves generations to learn
+_RECENCY = 3.0  # the average weights the mean at time t by t ** (_RECENCY - 1)
+_REMEMBERED_TWINS = 8
 
 
 @saveable("adaptive.Steadying")
@@ -41,7 +40,7 @@ class Steadying:
     def add_twins(*batches: Floats) -> None:
         """Overwrite a few rows with the row before them."""
         n = len(batches[0])
-        twins = np.arange(n - 1, 1, -max(2 * math.isqrt(n), 8))
+        twins = np.arange(n - 1, 0, -max(2 * math.isqrt(n), 8))
         for batch in batches:
             batch[twins] = batch[twins - 1]
 
@@ -49,31 +48,32 @@ class Steadying:
         self.evaluations += len(results)
         self._measure_noise(results)
         # A wide distribution averages over lopsided ground, so less signal has to do later on.
-        wanted = SIGNAL * (self.smallest / self.size) ** FADE
+        wanted = _SIGNAL * (self.smallest / self.size) ** 0.2
         gaussian.std = gaussian.std * math.exp(alpha * WIDENING * max(wanted - 1 + self.noise, 0))
         self._resize(Results(results.rows[:, :0], results.costs, results.constraints))
         self._average(gaussian, len(results))
 
     def _measure_noise(self, results: Results) -> None:
+        # Sorting by some of the columns is enough to bring twins together.
         order = np.lexsort(results.rows.T[:: max(results.rows.shape[1] // 64, 1)])
         rows, ranks = results.rows[order], results.ranks[order]
         gaps = np.diff(ranks)[(rows[1:] == rows[:-1]).all(axis=1)]
         if len(gaps):
             variance = ranks.var(ddof=1)
             noise = gaps @ gaps / (2 * len(gaps) * variance) if variance else 1.0
-            self.noise += len(gaps) / (len(gaps) + _REMEMBERED_TWINS / 2) * (noise - self.noise)
+            self.noise += len(gaps) / (len(gaps) + _REMEMBERED_TWINS) * (noise - self.noise)
 
     def _resize(self, latest: Results) -> None:
         if len(self.previous):
             ranks, n = Results.join([self.previous, latest]).ranks, len(latest)
             # The chance that a result of this generation beats one of the last.
             wins = 1 - (ranks[-n:].sum() - n * (n - 1) / 2) / (n * len(self.previous))
-            size = self.size * math.exp(GROWTH * (HEADWAY - wins))
-            self.size = max(min(size, CAP * math.sqrt(self.evaluations)), self.smallest)
+            size = self.size * math.exp(GROWTH * (_HEADWAY - wins))
+            self.size = max(min(size, _LARGEST_SIZE * math.sqrt(self.evaluations)), self.smallest)
         self.previous = latest
 
     def _average(self, gaussian: Gaussian, n: int) -> None:
-        lag = (self.average - gaussian.mean) * max(1 - AVERAGING * n / self.evaluations, 0)
+        lag = (self.average - gaussian.mean) * max(1 - _RECENCY * n / self.evaluations, 0)
         # A mean that has left the average farther behind than chance would is getting somewhere.
         leash = LEASH * math.sqrt(4 * len(lag) / n)
         length = float(np.linalg.norm(gaussian.to_white(gaussian.mean + lag)))

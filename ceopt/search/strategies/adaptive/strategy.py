@@ -12,10 +12,9 @@ from ceopt._types import Array, Floats
 from ceopt.distributions import Distribution
 from ceopt.search.results import Results
 from ceopt.search.smoothing import Alpha
-from ceopt.search.strategies.adaptive import guide
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
-from ceopt.search.strategies.adaptive.guide import Guide
+from ceopt.search.strategies.adaptive.guide import Guide, is_worthwhile
 from ceopt.search.strategies.adaptive.margins import keep_margins, repaired
 from ceopt.search.strategies.adaptive.proposals import FOREIGN, Proposals
 from ceopt.search.strategies.adaptive.screen import Screen
@@ -31,11 +30,7 @@ RESTART_GROWTH = 2  # of the population (Auger and Hansen, 2005)
 SCREENED_RESULTS = 120
 _LARGEST_SCREENED = 1000  # coordinates and table cells
 _LARGEST_POPULATION = 2048
-PAT = 40
-POP = 0.75
-NPOP = 1.2
-STD = 1.0
-CAT = 2.0
+_CHOICE_DISTANCE = 2.0  # for the screen, against one standard deviation of a number
 
 
 @saveable("Adaptive")
@@ -64,13 +59,12 @@ class Adaptive(Strategy):
         coordinates, x0 = Coordinates(layout), settings.x0
         home = coordinates.frame.start if x0 is None else coordinates.to_points(x0[None])[0]
         tables, nothing = Tables.start(layout, x0, rng), Results.empty(layout.width)
-        size = 4 + int(3 * math.log(max(coordinates.dimension + tables.n_entries, 2)))
-        size = int(size * (NPOP if settings.noisy else POP))
-        size = settings.population_size or size
+        size = 3 + int(2.5 * math.log(max(coordinates.dimension + tables.n_entries, 2)))
+        size = settings.population_size or size + 4 * settings.noisy
         self = cls(
             layout,
             home,
-            Gaussian.start(home, STD * np.ones(len(home))),
+            Gaussian.start(home, np.ones(len(home))),
             tables,
             Guide.start(layout.width),
             Steadying(size, size, home, Results.empty(0)) if settings.noisy else None,
@@ -91,10 +85,11 @@ class Adaptive(Strategy):
         if self.guide.tip is not None:
             points[: 1 if draws is None else draws[0]], self.guide.tip = self.guide.tip, None
         rows = coordinates.to_rows(repaired(points, self.gaussian, coordinates.frame))
-        self.tables.fill(rows, self._n_discrete, rng)
+        self.tables.fill(rows, rng)
         if screen is not None and draws is not None and len(rows) > n:
             chosen = screen.choose(rows, draws)
             rows, points = rows[chosen], points[chosen]
+        self.tables.vary(rows[int(n > 1) :], self._n_discrete, rng)
         if self.steadying is not None:
             self.steadying.add_twins(rows, points)
         self.proposals.add(rows, points, self.generation)
@@ -133,6 +128,12 @@ class Adaptive(Strategy):
             return self.tables.spread
         return float(self.gaussian.std.max())
 
+    @property
+    def is_exhausted(self) -> bool:
+        if self.steadying is not None:  # which never restarts
+            return self.converged and self.watch.is_over(self.spread, self._patience)
+        return self.converged and self.descent_began > 0
+
     def _learn(
         self, results: Results, points: Floats, born: Array, alpha: float, rng: np.random.Generator
     ) -> None:
@@ -152,7 +153,7 @@ class Adaptive(Strategy):
             if d:
                 fresh = (born == self.generation) | (born == FOREIGN)
                 gaussian.refit(points, weights, fresh & (self._screen is None), how, alpha)
-            if 0 < d <= guide.LARGEST_GUIDED:
+            if is_worthwhile(results, d):
                 # A model knows nothing of what a filter forbids, and might lead the mean there.
                 freedom = 0.0 if self.is_filtered else alpha
                 self.guide.learn(results, gaussian, self._coordinates, self.tables, freedom)
@@ -178,7 +179,7 @@ class Adaptive(Strategy):
     def _patience(self) -> int:
         """How many generations without progress end a descent."""
         size = self._coordinates.dimension + self.tables.n_entries
-        return PAT + min(3 * PAT * size // self.population_size, 1000)
+        return 40 + min(120 * size // self.population_size, 1000)
 
     @cached_property
     def _screen(self) -> Screen | None:
@@ -187,7 +188,7 @@ class Adaptive(Strategy):
 
     def _embed(self, rows: Floats) -> Floats:
         white = self.gaussian.to_white(self._coordinates.to_points(rows))
-        return np.hstack([white, CAT * self.tables.indicators(rows)])
+        return np.hstack([white, _CHOICE_DISTANCE * self.tables.indicators(rows)])
 
     @cached_property
     def _coordinates(self) -> Coordinates:

@@ -10,7 +10,7 @@ from ceopt._saving import saveable
 from ceopt._types import Floats
 from ceopt.distributions.permutations import successors
 from ceopt.search.strategies.adaptive import margins
-from ceopt.spaces import Binary, Categorical, Permutation, Space
+from ceopt.search.strategies.discrete.tables import uniform_family
 from ceopt.spaces.base import NumericSpace
 from ceopt.spaces.layout import SpaceLayout
 
@@ -29,7 +29,9 @@ class Tables:
     @classmethod
     def start(cls, layout: SpaceLayout, x0: Floats | None, rng: np.random.Generator) -> Self:
         parts = enumerate(layout.parts)
-        tables = cls(layout, {i: _even(s) for i, s in parts if not isinstance(s, NumericSpace)})
+        tables = cls(
+            layout, {i: uniform_family(s) for i, s in parts if not isinstance(s, NumericSpace)}
+        )
         if x0 is not None:
             tables.move_towards(x0[None], np.ones(1), _START_WEIGHT, rng)
         return tables
@@ -54,23 +56,29 @@ class Tables:
             if isinstance(family, families.Tour):
                 own = successors(own)
             if not isinstance(family, families.Bernoulli):
-                values = np.arange(family.parameters["probabilities"].shape[1])
+                values = np.arange(family.parameters["probabilities"].shape[-1])
                 own = (own[:, :, None] == values).reshape(len(rows), -1)
             blocks.append(own)
         return np.hstack(blocks)
 
-    def fill(self, rows: Floats, n_discrete: int, rng: np.random.Generator) -> None:
+    def fill(self, rows: Floats, rng: np.random.Generator) -> None:
         for index, family in self.families.items():
-            space = self.layout.parts[index]
-            drawn = family.sample(len(rows), rng).astype(np.float64)
-            changed = drawn.copy()
+            drawn = family.sample(len(rows), rng)
+            rows[:, self.layout.columns[index]] = drawn.reshape(len(rows), -1)
+
+    def vary(self, rows: Floats, n_discrete: int, rng: np.random.Generator) -> None:
+        """Make a small random change in some of the rows."""
+        for index in self.families:
+            space, own = self.layout.parts[index], rows[:, self.layout.columns[index]]
             chance = margins.CHANGE_SHARE * space._width / (n_discrete + 1)
             chosen = np.flatnonzero(rng.random(len(rows)) < chance)
+            if not len(chosen):
+                continue
+            changed = own.copy()
             while len(chosen):  # some changes pay only in pairs, such as a swap within a budget
                 changed[chosen] = space._neighbours(changed[chosen], rng)
                 chosen = chosen[rng.random(len(chosen)) < 0.3 * (space._width > 1)]
-            valid = space._contains(changed)[:, None]
-            rows[:, self.layout.columns[index]] = np.where(valid, changed, drawn)
+            own[:] = np.where(space._contains(changed)[:, None], changed, own)
 
     def fill_likeliest(self, row: Floats) -> None:
         for index, family in self.families.items():
@@ -92,15 +100,6 @@ class Tables:
         self, rows: Floats, weights: Floats, rate: float, rng: np.random.Generator
     ) -> None:
         for index, family in self.families.items():
-            fitted = family.fit(rows[:, self.layout.columns[index]], weights, rng)
+            own = rows[:, self.layout.columns[index]]
+            fitted = family.fit(own.reshape(-1, *self.layout.parts[index]._shape), weights, rng)
             self.families[index] = family.smooth(fitted, rate)
-
-
-def _even(space: Space) -> families.Distribution:
-    if isinstance(space, Binary):
-        return space._family()
-    if isinstance(space, Categorical):
-        return families.Categorical(np.full((space._width, space._n_choices), 1 / space._n_choices))
-    assert isinstance(space, Permutation)
-    table = np.full((space.size, space.size), 1 / space.size)
-    return families.Tour(table) if space.cyclic else families.Assignment(table)

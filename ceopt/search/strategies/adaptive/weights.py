@@ -13,7 +13,6 @@ import numpy as np
 from ceopt._checks import read_only
 from ceopt._types import Floats
 
-RATE = 1.5
 NEGATIVE_WEIGHT = 1.0  # of the worst results, as a share of the most that is safe
 
 
@@ -45,9 +44,7 @@ def weighting(n: int, elite_fraction: float, dimension: int) -> Weighting:
     effective_worst = 1 / float(weights[elites:] @ weights[elites:]) if elites < n else 0.0
 
     def rates(parameters_per_variable: float) -> Rates:
-        path = 1 / (
-            2 / RATE * (parameters_per_variable + 1) * (dimension + 1) ** 0.75 + effective / 2
-        )
+        path = 1 / (2 * (parameters_per_variable + 1) * (dimension + 1) ** 0.75 + effective / 2)
         population = min((effective + 1 / effective - 2 + n / (2 * n + 10)) * path, 1 - path)
         negative = min(1 + path / population, 1 + 2 * effective_worst / (effective + 2))
         return Rates(path, population, math.sqrt(effective * path) / 2, NEGATIVE_WEIGHT * negative)
