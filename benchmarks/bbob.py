@@ -13,7 +13,7 @@ PEERS = {
     "cmaes, IPOP": solvers.cmaes,
     "SciPy differential evolution": solvers.differential_evolution,
 }
-LQ_DIMENSION = 5  # lq-CMA-ES is too slow to run in all
+LQ_DIMENSION, LQ_INSTANCES = 5, 1  # lq-CMA-ES is too slow to run on all
 GROUPS = {
     "separable (1-5)": slice(0, 5),
     "moderate (6-9)": slice(5, 9),
@@ -56,14 +56,18 @@ def plot(runs):
 
 def main():
     runs = {
-        d: {"ceopt": hitting_times(solvers.ceopt, d, instances), **peer_times(d)}
+        d: {"ceopt": hitting_times(solvers.ceopt, d, instances)}
         for d, instances in INSTANCES.items()
     }
-    runs[LQ_DIMENSION]["lq-CMA-ES"] = np.hstack(list(map(lq_times, INSTANCES[LQ_DIMENSION])))
-    overall = [
-        [name, *(cell(runs[d][name], d) if name in runs[d] else "not run" for d in runs)]
-        for name in runs[LQ_DIMENSION]
+    for d in runs:
+        runs[d] |= peer_times(d)
+    lq = np.hstack([lq_times(i) for i in INSTANCES[LQ_DIMENSION][:LQ_INSTANCES]])
+    against_lq = {"ceopt": runs[LQ_DIMENSION]["ceopt"][:, :LQ_INSTANCES], "lq-CMA-ES": lq}
+    lq_rows = [
+        [name, *(cell(times[group], LQ_DIMENSION) for group in [slice(None), *GROUPS.values()])]
+        for name, times in against_lq.items()
     ]
+    overall = [[name, *(cell(runs[d][name], d) for d in runs)] for name in ["ceopt", *PEERS]]
     areas = [[shares(runs[d][name], d).mean() for d in runs] for name in ("ceopt", "pycma, IPOP")]
     overall.append(["ceopt's area over pycma's", *np.divide(*areas).tolist()])
     by_group = [
@@ -82,6 +86,9 @@ def main():
         "search [-5, 5]^d from its centre, and the CMA-ES variants start with step size 2.",
         table(["solver", *(f"d = {d}" for d in runs)], overall),
         "![The share of targets reached against the budget](bbob.png)",
+        "## Against lq-CMA-ES",
+        f"At d = {LQ_DIMENSION}, on the first {LQ_INSTANCES} of those instances.",
+        table(["solver", "all", *GROUPS], lq_rows),
         "## By group of functions",
         table(["d", "solver", *GROUPS], by_group),
         peers=("cma", "cmaes", "scipy", "coco-experiment"),

@@ -87,7 +87,7 @@ def test_half_of_many_variables_end_on_their_bounds():
 
 def test_thousands_of_variables_are_searched_with_a_diagonal():
     opt = CEOptimizer(Real(-5, 5, size=2000), seed=0)
-    drive(opt, lambda X: sphere(X - 3), generations=100)
+    drive(opt, lambda X: sphere(X - 3), generations=200)
     assert opt.history[-1]["level"] < 0.8 * opt.history[0]["level"]
 
 

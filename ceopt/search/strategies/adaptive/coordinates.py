@@ -9,6 +9,7 @@ from ceopt.spaces.base import Frame, NumericSpace, RegionSpace
 from ceopt.spaces.intervals import Interval
 from ceopt.spaces.layout import SpaceLayout
 
+_MANY = 50  # variables
 _WIDEST = 1e100  # of an unbounded coordinate's spread, so that its square is finite
 
 
@@ -49,6 +50,15 @@ class Coordinates:
     def is_rounded(self) -> bool:
         """Whether a point within the frame can still stand for another."""
         return bool(self.regions) or bool(self.on_grid.any())
+
+    @cached_property
+    def first_spread(self) -> Floats:
+        """1, or less among so many variables that a step of that size in each is far too long."""
+        spread = np.ones(self.dimension)
+        for space, _, axes in self.parts:
+            if not isinstance(space, Interval) or space.spread is None:
+                spread[axes] = min(1.0, (_MANY / max(self.dimension, 1)) ** 0.5)
+        return spread
 
     @cached_property
     def widest(self) -> Floats:

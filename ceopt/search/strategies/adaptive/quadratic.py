@@ -45,7 +45,8 @@ class Quadratic:
     ) -> Self | None:
         """``distances`` are squared and white, and ``error`` is the last model's relative one."""
         d = points.shape[1]
-        near = np.argsort(distances)[: max(8, d + 2)]
+        # The units come from results as far off as a typical sample, not from earlier tips.
+        near = np.argsort(np.abs(np.log(distances / d + 1e-100)))[: max(8, d + 2)]
         lowest = float(results.costs.min())
         units = np.array([np.sort(results.costs[near])[len(near) // 2] - lowest])
         if not 0 < units[0] < math.inf:

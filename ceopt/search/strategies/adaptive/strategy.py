@@ -64,7 +64,7 @@ class Adaptive(Strategy):
         self = cls(
             layout,
             home,
-            Gaussian.start(home, np.ones(len(home))),
+            Gaussian.start(home, coordinates.first_spread),
             tables,
             Guide.start(layout.width),
             Steadying(size, size, home, Results.empty(0)) if settings.noisy else None,
@@ -156,7 +156,7 @@ class Adaptive(Strategy):
             if is_worthwhile(results, d):
                 # A model knows nothing of what a filter forbids, and might lead the mean there.
                 freedom = 0.0 if self.is_filtered else alpha
-                self.guide.learn(results, gaussian, self._coordinates, self.tables, freedom)
+                self.guide.learn(results, gaussian, self._coordinates, self.tables, freedom, rng)
         if self.steadying is not None:
             self.steadying.learn(results, gaussian, alpha)
         if self._n_discrete and d + self.tables.n_cells <= _LARGEST_SCREENED and SCREENED_RESULTS:
@@ -169,7 +169,7 @@ class Adaptive(Strategy):
             if not self.is_size_fixed and self.population_size < _LARGEST_POPULATION:
                 self.population_size *= RESTART_GROWTH
         mean = self.home if self.is_filtered else self._coordinates.random(self.home, rng)
-        self.gaussian = Gaussian.start(mean, np.ones(len(mean)))
+        self.gaussian = Gaussian.start(mean, self._coordinates.first_spread)
         self.tables = Tables.start(self.layout, None, rng)
         self.guide, self.recent = Guide.start(self.layout.width), Results.empty(self.layout.width)
         self.watch = Watch(min(self.watch.to_beat, self.watch.best))

@@ -1,0 +1,76 @@
+"""The *tip*: a quadratic model's best point within the bounds, the grids and the constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceopt._types import Floats
+from ceopt.search.strategies.adaptive import quadratic
+from ceopt.search.strategies.adaptive.coordinates import Coordinates
+from ceopt.search.strategies.adaptive.gaussian import Gaussian
+from ceopt.search.strategies.adaptive.margins import into_box
+from ceopt.search.strategies.adaptive.newton import Limits, Step, free_step, limited_step
+from ceopt.search.strategies.adaptive.quadratic import Quadratic
+from ceopt.spaces.base import Frame
+
+_RADIUS = 1.5  # of the trust region, in units of the normal's reach
+
+
+@dataclass
+class TipSearch:
+    model: Quadratic
+    warp: int
+    error: float
+    indicators: Floats  # of the choices to assume, shape (1, cells)
+    misses: Floats  # of the constraints' predictions, which tighten them
+    gaussian: Gaussian  # as it was when the model was fitted
+
+    def find(
+        self, coordinates: Coordinates, rng: np.random.Generator
+    ) -> tuple[Floats, Step] | None:
+        """The tip and the step that led to it, unless the constraints cannot be met."""
+        frame, grid = coordinates.frame, coordinates.on_grid
+        found = self._within(frame)
+        if found is None or not coordinates.is_rounded:
+            return found
+        tip, step = found
+        if grid.any() and not grid.all():
+            if len(self.model.units) > 1:  # the nearest grid values may never be feasible
+                tip = tip + coordinates.cells(tip) * rng.uniform(-0.5, 0.5, len(tip))
+            # The continuous variables then make up for the rounding.
+            tip = coordinates.nearest(tip)
+            lower, upper = (
+                np.where(grid, tip - 1e-9, frame.lower),
+                np.where(grid, tip + 1e-9, frame.upper),
+            )
+            if (found := self._within(Frame(tip, lower, upper))) is None:
+                return None
+            tip = found[0]
+        return coordinates.nearest(tip), step
+
+    def _within(self, frame: Frame) -> tuple[Floats, Step] | None:
+        model, gaussian = self.model, self.gaussian
+        to_points = np.diag(model.scales)  # from the model's coordinates
+        if model.whitening is not None:
+            to_points = gaussian.correlate(to_points).T
+        problem = *model.derivatives(self.warp, gaussian), _RADIUS * gaussian.reach, self.error
+        if len(model.units) == 1:
+            step: Step | None = free_step(*problem)
+        else:
+            step = limited_step(*problem, self._limits(to_points, frame))
+        if step is None:
+            return None
+        factor = (step.axes / np.sqrt(step.curvatures)).T @ to_points
+        return into_box((model.centre + step.vector @ to_points)[None], frame, factor)[0], step
+
+    def _limits(self, to_points: Floats, frame: Frame) -> Limits:
+        model, first = self.model, quadratic.N_WARPS
+        values = model.predict(model.centre[None], self.indicators)[0, first:] + 1e-6
+        if len(self.misses) == len(values):
+            values += self.misses / model.units[1:]
+        derivatives = [model.derivatives(first + k, self.gaussian) for k in range(len(values))]
+        gradients, hessians = map(np.array, zip(*derivatives, strict=True))
+        beyond = np.concatenate([model.centre - frame.upper, frame.lower - model.centre])
+        bounded = np.isfinite(beyond)
+        normals = np.concatenate([to_points.T, -to_points.T])[bounded]
+        return Limits(np.append(values, beyond[bounded]), np.vstack([gradients, normals]), hessians)
