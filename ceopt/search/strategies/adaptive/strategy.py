@@ -59,7 +59,8 @@ class Adaptive(Strategy):
         coordinates, x0 = Coordinates(layout), settings.x0
         home = coordinates.frame.start if x0 is None else coordinates.to_points(x0[None])[0]
         tables, nothing = Tables.start(layout, x0, rng), Results.empty(layout.width)
-        size = 3 + int(2.5 * math.log(max(coordinates.dimension + tables.n_entries, 2)))
+        # Smaller than CMA-ES's, since the models learn across generations; even, to share out.
+        size = 2 * round(1.4 + 1.2 * math.log(max(coordinates.dimension + tables.n_entries, 2)))
         size = settings.population_size or size + 4 * settings.noisy
         self = cls(
             layout,
