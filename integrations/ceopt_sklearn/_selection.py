@@ -88,6 +88,8 @@ class Finder:
         finalists = search(model, sample, effort, self.rng, known, report).batch
         batch, scores = model.refine(sample, finalists[: 1 if effort is GLANCE else 2], 100, 2e-5)
         if sample.n < self.rows.n:
+            if known is not None:  # on a subsample, a worse mixture can beat it by chance
+                batch = np.concatenate([batch, known])
             batch, scores = model.refine(self.rows, batch, 2, 1e-4)
             batch, scores = model.refine(self.rows, batch[[scores.argmax()]], 10, 1e-4)
         fit = Fit(model, batch[[scores.argmax()]], float(scores.max()))
