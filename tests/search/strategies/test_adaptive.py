@@ -65,6 +65,13 @@ def test_a_far_optimum_is_reached_without_bounds():
     assert result.success
 
 
+def test_an_unbounded_search_looks_farther_while_everything_fails():
+    def objective(X):
+        return np.where(X[:, 0] > 50, sphere(X - 100), np.nan)
+
+    assert solve(Real(size=2), objective, max_evals=2000, target=1e-6)[0].success
+
+
 def test_an_endless_slope_never_overflows():
     result, asked = solve(Real(size=2), lambda X: X.sum(axis=1), max_evals=3000)
     assert np.isfinite(asked).all()

@@ -36,12 +36,9 @@ _LOG_STRETCH = math.log(30)  # the most that a curvature counts as differing fro
 
 def is_worthwhile(results: Results, d: int) -> bool:
     """A generation that outnumbers many variables teaches the refit their scales by itself."""
-    is_small = (
-        0
-        < d
-        <= (LARGEST_GUIDED if len(results) < d else min(LARGEST_GUIDED, quadratic.LARGEST_FULL))
-    )
-    return is_small and results.constraints.shape[1] <= _MOST_CONSTRAINTS
+    if d > quadratic.LARGEST_FULL and len(results) >= d:
+        return False
+    return 0 < d <= LARGEST_GUIDED and results.constraints.shape[1] <= _MOST_CONSTRAINTS
 
 
 @saveable("adaptive.Guide")
@@ -92,6 +89,7 @@ class Guide:
         self.archive, self.unfitted = known, self.unfitted + len(results)
         if not self._is_due(n_coefficients, len(results)) or len(known) < min(d + 2, 24):
             return
+        # The scale of the cost that has been predicted best, in value and in order.
         warp = int(np.argmin(self.errors * (1.02 - self.agreements)))
         self.model = Quadratic.fit(
             known, points, indicators, distances, gaussian, self.errors[warp]
@@ -101,14 +99,19 @@ class Guide:
             return
         leader = indicators[known.order[:1]]
         search = TipSearch(self.model, warp, self.errors[warp], leader, self.misses, gaussian)
+        self._follow(search, coordinates, alpha, rng)
+        if self.tip is not None and not tables.families and (points == self.tip).all(axis=1).any():
+            self.tip = None  # its result is known
+
+    def _follow(
+        self, search: TipSearch, coordinates: Coordinates, alpha: float, rng: np.random.Generator
+    ) -> None:
         if (found := search.find(coordinates, rng)) is None:
             return
-        tip, step = found
-        is_known = not tables.families and (points == tip).all(axis=1).any()
-        self.tip = None if is_known else tip
-        earned = (float(self.agreements[warp]) - _FAIR) / (_GOOD - _FAIR)
+        self.tip, step = found
+        earned = (float(self.agreements[search.warp]) - _FAIR) / (_GOOD - _FAIR)
         if (trust := STEERING * alpha * min(earned, 1.0)) > 0:
-            _steer(gaussian, tip, step, self.model.whitening is not None, trust)
+            _steer(search.gaussian, self.tip, step, search.model.whitening is not None, trust)
 
     def _is_due(self, n_coefficients: int, generation_size: int) -> bool:
         """A large or poor model is fitted less often, to bound the time spent on each result."""

@@ -48,7 +48,7 @@ class Quadratic:
         # The units come from results as far off as a typical sample, not from earlier tips.
         near = np.argsort(np.abs(np.log(distances / d + 1e-100)))[: max(8, d + 2)]
         lowest = float(results.costs.min())
-        units = np.array([np.sort(results.costs[near])[len(near) // 2] - lowest])
+        units = np.array([float(np.sort(results.costs[near])[len(near) // 2]) - lowest])
         if not 0 < units[0] < math.inf:
             return None
         if results.constraints.size:
@@ -70,8 +70,8 @@ class Quadratic:
 
     def outputs(self, results: Results) -> Floats:
         """What it tries to predict: the cost as it is, compressed and stretched, and so on."""
-        raw = np.concatenate([results.costs[:, None] - self.lowest, results.constraints], axis=1)
         with np.errstate(over="ignore"):
+            raw = np.hstack([results.costs[:, None] - self.lowest, results.constraints])
             raw = np.minimum(np.maximum(raw[:, : len(self.units)] / self.units, -1e30), 1e30)
         # Single precision drops the rounding error that depends on the objective's units.
         raw = raw.astype(np.float32).astype(np.float64)

@@ -40,7 +40,7 @@ class Steadying:
     def add_twins(*batches: Floats) -> None:
         """Overwrite a few rows with the row before them."""
         n = len(batches[0])
-        twins = np.arange(n - 1, 0, -max(2 * math.isqrt(n), 8))
+        twins = np.arange(n - 1, 2, -max(2 * math.isqrt(n), 8))
         for batch in batches:
             batch[twins] = batch[twins - 1]
 

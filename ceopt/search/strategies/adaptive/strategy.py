@@ -30,6 +30,7 @@ RESTART_GROWTH = 2  # of the population (Auger and Hansen, 2005)
 SCREENED_RESULTS = 120
 _LARGEST_SCREENED = 1000  # coordinates and table cells
 _LARGEST_POPULATION = 2048
+_FARTHEST = 1e6  # the spread with which to look for any difference in an unbounded space
 _CHOICE_DISTANCE = 2.0  # for the screen, against one standard deviation of a number
 
 
@@ -152,8 +153,9 @@ class Adaptive(Strategy):
             if d and is_record and born[leader] == FOREIGN:
                 gaussian.approach(points[leader], alpha)
             if d:
+                # Screened candidates are no fair sample, so even their worst are not bad.
                 fresh = (born == self.generation) | (born == FOREIGN)
-                gaussian.refit(points, weights, fresh & (self._screen is None), how, alpha)
+                gaussian.refit(points, weights, fresh & (not len(self.recent)), how, alpha)
             if is_worthwhile(results, d):
                 # A model knows nothing of what a filter forbids, and might lead the mean there.
                 freedom = 0.0 if self.is_filtered else alpha
@@ -165,12 +167,15 @@ class Adaptive(Strategy):
         self.converged = self.converged or self.watch.is_settled(self.spread)
 
     def _restart(self, rng: np.random.Generator) -> None:
-        if self.watch.has_varied:
+        spread = self._coordinates.first_spread
+        if not self.watch.has_varied:  # nothing to go by yet, so look farther
+            spread = np.minimum(2 * self.gaussian.std, _FARTHEST)
+        else:
             self.converged = True
             if not self.is_size_fixed and self.population_size < _LARGEST_POPULATION:
                 self.population_size *= RESTART_GROWTH
         mean = self.home if self.is_filtered else self._coordinates.random(self.home, rng)
-        self.gaussian = Gaussian.start(mean, self._coordinates.first_spread)
+        self.gaussian = Gaussian.start(mean, spread)
         self.tables = Tables.start(self.layout, None, rng)
         self.guide, self.recent = Guide.start(self.layout.width), Results.empty(self.layout.width)
         self.watch = Watch(min(self.watch.to_beat, self.watch.best))
