@@ -35,7 +35,7 @@ class SavedJobs(Jobs):
         self, optimizer: CEOptimizer, stream: str | None, path: Path, notes: dict[str, Any]
     ) -> None:
         super().__init__(optimizer, stream)
-        self.path = path
+        self.path = path.absolute()  # an objective may change the working directory
         self.notes = notes
         self._journal: Journal | None = None
         self._new_token: str | None = None  # until it heads the journal

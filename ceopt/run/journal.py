@@ -57,6 +57,8 @@ class Journal:
 def locked_journal(checkpoint: Path, patience: float) -> Iterator[Journal]:
     """The journal, once no one else has it. It is removed afterwards if it is empty."""
     path, deadline = journal_path(checkpoint), time.monotonic() + patience
+    if not path.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "Its folder does not exist", os.fspath(checkpoint))
     in_use = BlockingIOError(errno.EAGAIN, "In use by another run", os.fspath(checkpoint))
     thread_lock = _THREAD_LOCKS.setdefault(path, Lock())
     if not thread_lock.acquire(timeout=patience):

@@ -71,6 +71,7 @@ def test_nothing_of_value_is_overwritten(ceopt):
     [
         ([], "COMMAND"),
         (["ask", "lost"], "lost: No such run"),
+        (["init", "lost/run", "space.toml"], "lost/run: Its folder does not exist"),
         (["status", "lost"], "lost: No such file"),
         (["status", "space.toml"], "not a run saved by ceopt"),
         (["tell", "run", "lost.csv"], "lost.csv: No such file"),

@@ -121,6 +121,16 @@ def test_a_finished_run_is_a_saved_optimizer_and_goes_on_with_more_budget(path):
     assert longer == minimize(sphere, BOX, max_evals=300, seed=0)
 
 
+def test_an_objective_may_change_the_working_directory(tmp_path, path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.chdir(tmp_path)
+    result = minimize(
+        lambda x: os.chdir(scratch) or sphere(x), BOX, checkpoint=path.name, max_evals=9
+    )
+    assert CEOptimizer.load(path).result == result
+    assert not list(scratch.iterdir())
+
+
 def test_an_executor_resumes_with_what_was_under_way(path):
     with ThreadPoolExecutor(4) as pool:
         before = crash(path, 60, executor=pool, max_evals=150, seed=0)
