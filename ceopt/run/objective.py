@@ -1,5 +1,6 @@
 """Calls the user's function on a task, wherever the worker is, and checks what it returns."""
 
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class Objective:
             returned = self.f(x, rngs) if self.takes_stream else self.f(x)
         except Exception as error:
             if not self.vectorized:
-                error.add_note(f"The candidate was {show(x)}")
+                error.add_note(f"The candidate was {_in_full(x)}")
             if not isinstance(error, self.catch):
                 raise
             return Outcome.failed(task, error) if len(task.ids) == 1 else self._singly(task)
@@ -75,6 +76,12 @@ class Objective:
         if limits is None:
             return list(map(Score, ids, values.tolist()))
         return list(map(Score, ids, values.tolist(), check_constraints(limits, values, 0).tolist()))
+
+
+def _in_full(candidate: Any) -> str:
+    """With every digit, and up to 1,000 entries an array, so that the error can be reproduced."""
+    with np.printoptions(floatmode="unique", threshold=1000, linewidth=sys.maxsize):
+        return repr(candidate)
 
 
 def _one_score(returned: Any) -> Any:

@@ -106,6 +106,14 @@ def test_an_error_stops_the_run_and_names_the_candidate():
     assert caught.traceback[-1].name == "brittle"
 
 
+def test_the_candidate_of_an_error_is_shown_whole():
+    space = {name: Real(0, 1, size=20) for name in "abcdef"}
+    with pytest.raises(ZeroDivisionError) as caught:
+        minimize(lambda x: 1 / 0, space, seed=0)
+    shown = eval(caught.value.__notes__[0].removeprefix("The candidate was"), {"array": np.array})
+    np.testing.assert_equal(shown, CEOptimizer(space, seed=0).ask()[0])
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_caught_error_is_a_failure_of_that_candidate_alone(vectorized):
     expected = minimize(lambda x: None if x[0] > 1 else brittle(x), BOX, max_evals=200, seed=0)
