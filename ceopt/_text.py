@@ -4,11 +4,13 @@ import codecs
 import os
 import re
 import warnings
+from typing import IO
 
 from ceopt._checks import show
 
 MAX_BYTES = 64 * 2**20
 
+_PIECE_BYTES = 2**16
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -45,13 +47,16 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> st
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a str or a Path, got {show(path)}")
     with open(path, "rb") as file:
-        return decode_text(file.read(max_bytes + 1), os.fspath(path), max_bytes)
+        return read_stream(file, os.fspath(path), max_bytes)
 
 
-def decode_text(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
-    """`read_text` for bytes that came some other way. Errors call them ``name``."""
-    if len(data) > max_bytes:
-        raise ValueError(f"{name}: the file is larger than the limit of {max_bytes:,} bytes")
+def read_stream(file: IO[bytes], name: str, max_bytes: int = MAX_BYTES) -> str:
+    """`read_text` for a file that is open already. Errors call it ``name``."""
+    data = bytearray()
+    while piece := file.read(_PIECE_BYTES):  # a read reserves as much as it asks for
+        data += piece
+        if len(data) > max_bytes:
+            raise ValueError(f"{name}: the file is larger than the limit of {max_bytes:,} bytes")
     for signature, what in _PACKED.items():
         if data.startswith(signature):
             raise ValueError(f"{name}: this is {what}")
@@ -77,7 +82,7 @@ def decode_text(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
     return text
 
 
-def _declared_encoding(data: bytes) -> str | None:
+def _declared_encoding(data: bytearray) -> str | None:
     """The encoding that a mark declares, or that the zero bytes of UTF-16 give away."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ceopt._saving import replacing
-from ceopt._text import MAX_BYTES, decode_text, read_text
+from ceopt._text import read_stream, read_text
 from ceopt.cli import sheets
 from ceopt.cli.description import read_description
 from ceopt.cli.output import Exit, exit_for, report, say
@@ -79,11 +79,7 @@ def ask(
 def tell(path: Path, sheet: str) -> Exit:
     """read scores back by id"""
     name = "standard input" if sheet == "-" else sheet
-    text = (
-        decode_text(sys.stdin.buffer.read(MAX_BYTES + 1), name)
-        if sheet == "-"
-        else read_text(sheet)
-    )
+    text = read_stream(sys.stdin.buffer, name) if sheet == "-" else read_text(sheet)
     with _opened(path) as (jobs, journal):
         scores, repeated = read_scores(text, name, jobs)
         if scores:

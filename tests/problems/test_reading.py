@@ -6,7 +6,6 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from ceopt._text import MAX_BYTES
 from ceopt.problems import Knapsack, Network, read
 
 TSP = "NAME: t\nTYPE : TSP (a remark)\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n"
@@ -153,7 +152,7 @@ def test_nothing_is_allocated_on_the_word_of_a_header(write, text, message):
         read(path)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < MAX_BYTES + 2**20  # the buffer that any file is read into
+    assert peak < 2**20
 
 
 def test_an_instance_is_chosen_by_position_or_name(write):
