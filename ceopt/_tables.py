@@ -13,6 +13,7 @@ from ceopt._checks import show
 
 HEADER_LINES = 100  # how far down the header is looked for
 
+_HEADER_CHARACTERS = 2_000_000  # room for 10,000 columns with long names
 _DELIMITERS = "\t;|, "  # a comma or a space is the likeliest to be part of a cell, so they go last
 _DECLARATION = re.compile(r'\A\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _UNITS = re.compile(r"\s*[(\[].*[)\]]\s*$")
@@ -235,8 +236,11 @@ def _spaced(text: str, delimiter: str) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    line = _spaced(line[:100_000], delimiter).lstrip("# ")
-    return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+    line = _spaced(line[:_HEADER_CHARACTERS], delimiter).lstrip("# ")
+    try:
+        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+    except csv.Error:  # one cell is too long, so this is not the delimiter
+        return []
 
 
 def _trimmed(record: list[str]) -> list[str]:

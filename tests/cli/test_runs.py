@@ -50,6 +50,12 @@ def test_csv_holds_every_digit_and_no_formula(ceopt, options, delimiter):
     assert ceopt.ok("tell", "run", "sheet.csv").startswith("30 told")
 
 
+def test_the_widest_sheet_is_read_back(ceopt):
+    ceopt.init(description='[space]\nwall_thickness = { type = "binary", size = 10_000 }')
+    Path("sheet.csv").write_text(ceopt.ok("ask", "run", "-n", 1).rstrip() + "2.5")
+    assert ceopt.ok("tell", "run", "sheet.csv").startswith("1 told")
+
+
 @pytest.mark.parametrize(("stream", "n_seeds"), [("common", 1), ("independent", 10)])
 def test_a_stream_is_a_column_of_seeds(ceopt, stream, n_seeds):
     ceopt.init(f'stream = "{stream}"\n')
