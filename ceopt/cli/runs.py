@@ -15,7 +15,7 @@ from ceopt.cli import sheets
 from ceopt.cli.description import read_description
 from ceopt.cli.output import Exit, exit_for, report, say
 from ceopt.cli.program import Program
-from ceopt.cli.scores import read_scores
+from ceopt.cli.scores import check_spent, read_scores
 from ceopt.run.checkpoint import SavedJobs
 from ceopt.run.journal import Journal, locked_journal
 from ceopt.run.loop import Loop
@@ -46,7 +46,11 @@ def ask(
     as_json: bool,
 ) -> Exit:
     """write candidates to evaluate, as CSV or JSON"""
-    as_json = as_json or (output is not None and output.suffix.lower() == ".json")
+    output = None if output == Path("-") else output
+    suffix = "" if output is None else output.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise ValueError(f"--output must be CSV or JSON, not a workbook, got {output}")
+    as_json = as_json or suffix == ".json"
     if as_json and decimal_comma:
         raise ValueError("--decimal-comma must be left out for JSON")
     with _opened(path, max_evals) as (jobs, journal):
@@ -145,8 +149,8 @@ def _check_may_replace(output: Path, jobs: SavedJobs) -> None:
     try:
         if not output.is_file():
             raise ValueError("it is not a file")
-        if (text := read_text(output)) and read_scores(text, os.fspath(output), jobs)[0]:
-            raise ValueError("it holds scores that have not been told")
+        if text := read_text(output):
+            check_spent(text, os.fspath(output), jobs)
     except ValueError as error:
         raise ValueError(f"{output} is not overwritten, since {error}") from None
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from ceopt._checks import show
 from ceopt._tables import Row, Table, is_number, line_error, parse_table
-from ceopt.cli.sheets import flattened, records_of
+from ceopt.cli.output import plain
+from ceopt.cli.sheets import flattened
 from ceopt.run.checkpoint import SavedJobs
-from ceopt.run.jobs import Score
+from ceopt.run.jobs import Score, Task
 
 FAILED = "failed"
 
@@ -24,25 +25,41 @@ _SAME_SCORE = 1e-9  # a spreadsheet may save no more than ten digits
 
 def read_scores(text: str, name: str, jobs: SavedJobs) -> tuple[list[Score], int]:
     """The scores that are news to the run, and how many others it had been told before."""
-    constraints = jobs.notes["constraints"]
-    layout = jobs.optimizer._layout
-    example = flattened(
-        {
-            key: [None] * part._width if part._shape else None
-            for key, part in zip(layout.names or (), layout.parts, strict=True)
-        }
-    )
-    columns = ["id", "score", *constraints, *example]
-    if _JSON_START.match(text):
-        table = _json_table(text, name, columns)
-    else:
-        table = parse_table(text, name, dict.fromkeys(columns, ()), ("id", "score"))
+    return _scores_in(_table(text, name, jobs), jobs)
 
+
+def check_spent(text: str, name: str, jobs: SavedJobs) -> None:
+    """Raise unless this is a sheet of the run that holds no result of which it has not heard."""
+    table, spaces = _table(text, name, jobs), _spaces_by_column(jobs)
+    if _scores_in(table, jobs)[0]:
+        raise ValueError("it holds scores that have not been told")
+    for row in table.rows:
+        if row.cells["id"] and (job := _id(table, row, jobs.count)) in jobs.open:
+            _check_candidate(table, row, jobs.task([job]), spaces)
+            if any(map(row.cells.get, jobs.notes["constraints"])):
+                raise ValueError("it holds constraints that have not been told")
+
+
+def _spaces_by_column(jobs: SavedJobs) -> dict[str, Any]:
+    layout = jobs.optimizer._layout
+    parts = zip(layout.names or (), layout.parts, strict=True)
+    return flattened({name: [part] * part._width if part._shape else part for name, part in parts})
+
+
+def _table(text: str, name: str, jobs: SavedJobs) -> Table:
+    columns = ["id", "score", *jobs.notes["constraints"], *_spaces_by_column(jobs)]
+    if _JSON_START.match(text):
+        return _json_table(text, name, columns)
+    return parse_table(text, name, dict.fromkeys(columns, ()), ("id", "score"))
+
+
+def _scores_in(table: Table, jobs: SavedJobs) -> tuple[list[Score], int]:
+    spaces = _spaces_by_column(jobs)
     found: dict[int, Score] = {}
     for row in table.rows:
         if not row.cells["score"]:
             continue
-        score = _score(table, row, _id(table, row, jobs.count), constraints)
+        score = _score(table, row, _id(table, row, jobs.count), jobs.notes["constraints"])
         values = [score.value, *score.constraints]
         if score.id in found and not _same(values, found[score.id]):
             raise table.error(row.line, f"id {score.id} is in the sheet twice, with other scores")
@@ -53,7 +70,7 @@ def read_scores(text: str, name: str, jobs: SavedJobs) -> tuple[list[Score], int
                 "and a score cannot be changed: empty this one",
             )
         if score.id in jobs.open:
-            _check_candidate(table, row, records_of(jobs.task([score.id]), False)[0])
+            _check_candidate(table, row, jobs.task([score.id]), spaces)
         found[score.id] = score
     new = [found[job] for job in jobs.unscored if job in found]
     return new, len(found) - len(new)
@@ -92,24 +109,37 @@ def _same(values: list[float], other: Score) -> bool:
     return len(values) == len(others) and np.allclose(values, others, _SAME_SCORE, 0, True)
 
 
-def _check_candidate(table: Table, row: Row, record: dict[str, Any]) -> None:
+def _check_candidate(table: Table, row: Row, task: Task, spaces: dict[str, Any]) -> None:
     """Catch a sheet of another run, or one whose ids were sorted apart from its other columns."""
-    for column, value in flattened(record).items():
-        written = None
-        if column != "id" and type(value) in (int, float) and column in row.cells:
-            with suppress(ValueError):
-                written = table.number(row, column)
-        if written is not None and math.isfinite(written) and not _is_rounding(written, value):
+    for column, value in flattened(plain(task.candidates[0])).items():
+        if not (text := row.cells.get(column)):
+            continue
+        if type(value) in (int, float):
+            differs = _is_other_number(table, row, column, value)
+        else:  # a spreadsheet may rewrite text as it likes, but not into another choice
+            differs = _spelling(text) != _spelling(value) and not is_number(text)
+            differs = differs and _spelling(text) in map(_spelling, spaces[column].choices)
+        if differs:
             raise table.error(
                 row.line,
-                f"{column} is {row.cells[column]}, but id {record['id']} was handed out with "
-                f"{value}: is the sheet from another run? If the score is right, empty that cell",
+                f"{column} is {text}, but id {task.ids[0]} was handed out with {value}: "
+                "is the sheet from another run? If the score is right, empty that cell",
             )
 
 
-def _is_rounding(written: float, value: float) -> bool:
+def _is_other_number(table: Table, row: Row, column: str, value: float) -> bool:
+    """Whether the cell holds a number that is not ``value``, however that is rounded."""
+    written = None
+    with suppress(ValueError):
+        written = table.number(row, column)
+    if written is None or not math.isfinite(written):
+        return False
     last_place = 10.0 ** int(Decimal(repr(written)).normalize().as_tuple().exponent)
-    return abs(written - value) < max(last_place, 1e-6 * abs(value))
+    return abs(written - value) >= max(last_place, 1e-6 * abs(value))
+
+
+def _spelling(choice: Any) -> str:
+    return " ".join(str(choice).lstrip("' ").casefold().split())
 
 
 class _JsonTable(Table):
@@ -126,6 +156,8 @@ def _json_table(text: str, name: str, columns: list[str]) -> Table:
             value, position = decoder.raw_decode(text, position)
         except json.JSONDecodeError as error:
             raise line_error(name, error.lineno, f"not valid JSON ({error.msg})") from None
+        except RecursionError:
+            raise ValueError(f"{name}: the JSON is nested too deeply") from None
         entries.extend(value if isinstance(value, list) else [value])
 
     table = _JsonTable(name, ",", {}, tuple(columns), [])

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from ceopt.cli.output import as_text, plain
@@ -51,8 +52,11 @@ def as_csv(records: list[dict[str, Any]], decimal_comma: bool) -> str:
         text = "" if value is None else as_text(value)
         return text.replace(".", ",") if decimal_comma else text
 
-    rows, text = list(map(flattened, records)), io.StringIO()
-    writer = csv.writer(text, delimiter=";" if decimal_comma else ",", lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows(map(cell, row.values()) for row in rows)
-    return text.getvalue()
+    def line(cells: Iterable[Any]) -> str:
+        # Some versions of csv quote a carriage return only if their own lines end with one.
+        text = io.StringIO()
+        csv.writer(text, delimiter=";" if decimal_comma else ",").writerow(map(cell, cells))
+        return text.getvalue().removesuffix("\r\n") + "\n"
+
+    rows = list(map(flattened, records))
+    return line(rows[0]) + "".join(line(row.values()) for row in rows)

@@ -50,6 +50,11 @@ def test_csv_holds_every_digit_and_no_formula(ceopt, options, delimiter):
     assert ceopt.ok("tell", "run", "sheet.csv").startswith("30 told")
 
 
+def test_a_line_break_in_a_category_starts_no_row(ceopt):
+    ceopt.init(description='[space]\nkind = { type = "categorical", choices = ["a\\r=1+1"] }')
+    assert ceopt.ok("ask", "run", "-o", "-") == 'id,kind,score\n1,"a\r=1+1",\n'
+
+
 def test_the_widest_sheet_is_read_back(ceopt):
     ceopt.init(description='[space]\nwall_thickness = { type = "binary", size = 10_000 }')
     Path("sheet.csv").write_text(ceopt.ok("ask", "run", "-n", 1).rstrip() + "2.5")
@@ -67,7 +72,9 @@ def test_nothing_of_value_is_overwritten(ceopt):
     ceopt.ok("ask", "run")
     Path("sheet.csv").write_text("id,score\n1,5\n")
     assert "have not been told" in ceopt.refused("ask", "run", "-o", "sheet.csv")
-    for other in "space.toml", "run", ".":
+    Path("class.csv").write_text("id,name,score\n900,Ann,\n")
+    Path("other.csv").write_text("id,n,score\n1,77,\n")
+    for other in "space.toml", "run", ".", "class.csv", "other.csv":
         assert "not overwritten" in ceopt.refused("ask", "run", "-o", other)
     assert "Exists already" in ceopt.refused("init", "run", "space.toml")
 
@@ -82,6 +89,7 @@ def test_nothing_of_value_is_overwritten(ceopt):
         (["status", "space.toml"], "not a run saved by ceopt"),
         (["tell", "run", "lost.csv"], "lost.csv: No such file"),
         (["ask", "run", "-o", "lost/sheet.csv"], "No such file"),
+        (["ask", "run", "-o", "sheet.xlsx"], "not a workbook"),
         (["ask", "run", "-n", "0"], "at least 1"),
         (["ask", "run", "-n", "1e9"], "at most 2,000,000"),
         (["ask", "run", "--json", "--decimal-comma"], "left out for JSON"),

@@ -73,6 +73,7 @@ def test_a_sheet_told_again_adds_only_what_is_new(ceopt, asked):
         (b"PK\x03\x04", "save it as CSV"),
         ('[{"id": 1, "score": 1},\n{"id": 2', "line 2: not valid JSON"),
         ('[{"id": 1, "score": 1}, {"id": 2}]', "entry 2: expected"),
+        pytest.param('{"id": ' + "[" * 10**6, "nested too deeply", id="deep"),
         ('[{"id": 1, "score": true}]', "entry 1: score must be a number"),
         ('[{"id": 1, "score": 1, "x": [7.25, 0]}]', "another run"),
     ],
@@ -88,11 +89,19 @@ def test_rounded_candidates_pass_and_those_of_another_id_do_not(ceopt, asked):
     ceopt.ok("tell", "run", write(f"id,x[0],x[1],score\n1,{rows[0]}\n2,{rows[1]}\n"))
 
 
+def test_a_category_may_be_rewritten_but_not_into_another(ceopt, asked):
+    own = asked[0]["kind"]
+    other = "'=1+1" if own == "größer" else "Größer"
+    assert "line 2: kind is" in ceopt.refused("tell", "run", write(f"id,kind,score\n1,{other},1\n"))
+    ceopt.ok("tell", "run", write(f"id,kind,score\n1,{own.upper()},1\n2,#NAME?,1\n"))
+
+
 def test_constraints_are_columns_that_a_score_needs(ceopt):
     ceopt.init('constraints = ["stress", "mass"]\n')
     assert ceopt.ok("ask", "run").splitlines()[0].endswith(",score,stress,mass")
     for content in "id,score,stress\n1,1,0\n", "id,score,stress,mass\n1,1,0,\n":
         assert "mass must be a number" in ceopt.refused("tell", "run", write(content))
+    assert "constraints that" in ceopt.refused("ask", "run", "-o", write("id,score,mass\n1,,4\n"))
     ceopt.ok("tell", "run", write("id,score\n3,failed\n"))
     ceopt.ok("tell", "run", write("Mass,id,score,Stress\n0.5,1,1,-1\n0,2,7,-1\n"))
     assert ceopt.json("status", "run")["fun"] == 7
