@@ -1,5 +1,6 @@
 """The ``ceopt`` command."""
 
+import io
 import os
 import sys
 import warnings
@@ -15,6 +16,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Each error is reported in one line."""
     options = parse(list(sys.argv[1:] if argv is None else argv))
     command = options.pop("command")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a category's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UnicodeWarning)

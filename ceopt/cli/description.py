@@ -4,6 +4,7 @@ import difflib
 import inspect
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from ceopt import spaces
 from ceopt._checks import check_choice, check_count, show
 from ceopt._text import read_text
+from ceopt.cli.output import as_text
 from ceopt.cli.sheets import check_size
 from ceopt.run.jobs import STREAMS
 from ceopt.search.optimizer import CEOptimizer
@@ -66,16 +68,24 @@ def _variable(name: str, entry: Any) -> spaces.Space:
         if check_count("size", entry.get("size", 1)) > MAX_WIDTH:
             raise ValueError(f"size must be at most {MAX_WIDTH:,}, got {entry['size']}")
         space = kind(**entry)
-        for choice in entry.get("choices", ()):
-            if not isinstance(choice, str | int | float):
-                raise TypeError(f"choices must be text, numbers or booleans, got {show(choice)}")
+        _check_choices(entry.get("choices", []))
         return space
+
+
+def _check_choices(choices: list[Any]) -> None:
+    """A sheet or an argument has only text to tell them apart by."""
+    for choice in choices:
+        if not isinstance(choice, str | int | float):
+            raise TypeError(f"choices must be text, numbers or booleans, got {show(choice)}")
+    for text, count in Counter(map(as_text, choices)).items():
+        if count > 1:
+            raise ValueError(f"choices must be written differently, got {show(text)} twice")
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
     for key in table:
         if key not in known:
-            close = difflib.get_close_matches(key.lower(), known, 1)
+            close = difflib.get_close_matches(key.lower(), known, 1, 0.7)
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
             raise ValueError(f"unknown key {show(key)}: {hint}")
 
@@ -96,5 +106,5 @@ def _check_names(names: list[Any]) -> None:
 def _errors_in(place: str) -> Iterator[None]:
     try:
         yield
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
         raise ValueError(f"{place}: {error}") from None

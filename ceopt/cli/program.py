@@ -1,5 +1,6 @@
 """Evaluates a candidate by starting the user's program, with no shell in between."""
 
+import errno
 import json
 import math
 import os
@@ -7,10 +8,10 @@ import re
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from tempfile import TemporaryFile
 from typing import IO, Any
 
 from ceopt._checks import show
@@ -40,7 +41,7 @@ class Program:
         (record,) = records_of(task, with_seeds=True)
         arguments, job = fill_in(self._template, record), record["id"]
         # Files, unlike pipes, take any amount of output and are not held open by a stray child.
-        with _scratch() as given, _scratch() as printed, _scratch() as complaints:
+        with TemporaryFile() as given, TemporaryFile() as printed, TemporaryFile() as complaints:
             given.write(json.dumps(record).encode() + b"\n")
             given.seek(0)
             with self._started(arguments, given, printed, complaints) as process:
@@ -78,9 +79,13 @@ class Program:
         with self._lock:
             if self._is_stopped:
                 raise InterruptedError
-            process = subprocess.Popen(
-                arguments, stdin=stdin, stdout=stdout, stderr=stderr, start_new_session=True
-            )
+            try:
+                process = subprocess.Popen(
+                    arguments, stdin=stdin, stdout=stdout, stderr=stderr, start_new_session=True
+                )
+            except OSError as error:
+                cause = f"{error.strerror}{_advice(arguments[0], error)}"
+                raise OSError(error.errno, cause, arguments[0]) from None
             self._running.add(process)
         try:
             yield process
@@ -130,8 +135,16 @@ def fill_in(template: list[str], record: dict[str, Any]) -> list[str]:
     return arguments
 
 
-def _scratch() -> IO[bytes]:
-    return tempfile.TemporaryFile()
+def _advice(program: str, error: OSError) -> str:
+    """The usual reason why a program does not start, where the system's own words mislead."""
+    is_missing = error.errno == errno.ENOENT
+    if not os.path.isfile(program):
+        return "; put no quotes around the whole command" if is_missing and " " in program else ""
+    if is_missing and not os.path.dirname(program):
+        return f"; write ./{program} for the file in this folder"
+    if is_missing or error.errno == errno.ENOEXEC:
+        return "; a script must start with #! and its interpreter, and have Unix line endings"
+    return "; make it executable with chmod +x" if error.errno == errno.EACCES else ""
 
 
 def _last_line(file: IO[bytes]) -> str:

@@ -75,6 +75,9 @@ def test_x0_is_the_first_candidate(ceopt):
         (X.replace("low = 0", "size = 1e12"), "size must be at most 10,000"),
         ('[space.n]\ntype = "integer"\nlow = 0', "high must be given"),
         ('[space.c]\ntype = "categorical"\nchoices = [[1], [2]]', "choices must be text"),
+        ('[space.c]\ntype = "categorical"\nchoices = [1, "1"]', "written differently"),
+        (X + "[options]", "the keys are"),
+        pytest.param("x0 = " + "[" * 5000, "recursion", id="deep"),
     ],
 )
 def test_a_fault_is_named(ceopt, text, message):

@@ -95,6 +95,23 @@ def test_a_missing_program_costs_no_budget(ceopt):
     assert ceopt.json("status", "run")["nfev"] == 0
 
 
+@pytest.mark.parametrize(
+    ("program", "content", "mode", "advice"),
+    [
+        ("./simulate {n}", b"#!/bin/sh\n", 0o755, "no quotes"),
+        ("simulate", b"#!/bin/sh\n", 0o755, "write ./simulate"),
+        ("./simulate", b"#!/bin/sh\r\n", 0o755, "Unix line endings"),
+        ("./simulate", b"echo 1\n", 0o755, "start with #!"),
+        ("./simulate", b"#!/bin/sh\n", 0o644, "chmod +x"),
+    ],
+)
+def test_a_program_that_cannot_start_is_explained(ceopt, program, content, mode, advice):
+    ceopt.init()
+    Path("simulate").write_bytes(content)
+    Path("simulate").chmod(mode)
+    assert advice in ceopt("run", "run", "--", program).err
+
+
 def test_a_timeout_kills_the_program_and_what_it_started(ceopt):
     ceopt.init()
     program = script("sleep 100 & echo $! > child; wait")

@@ -116,6 +116,13 @@ def test_status_reads_a_checkpoint_of_minimize_while_it_runs(ceopt):
     assert "checkpoint of minimize" in ceopt.refused("ask", "kept")
 
 
+def test_text_that_the_output_cannot_encode_is_escaped(ceopt, monkeypatch):
+    minimize(len, Categorical(["Łódź"]), checkpoint="kept")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(output := io.BytesIO(), "cp1252"))
+    assert ceopt("status", "kept").status == 0
+    assert b"x: \\u0141\xf3d\\u017a" in output.getvalue()
+
+
 def test_a_run_that_stays_in_use_is_reported(ceopt, monkeypatch):
     ceopt.init()
     monkeypatch.setattr(runs, "PATIENCE_SECONDS", 0.01)
