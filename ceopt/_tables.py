@@ -185,6 +185,8 @@ def _unheaded(text: str, name: str, delimiters: str, columns: Sequence[str]) -> 
     """With no header to go by, the delimiter is the first that splits most lines."""
     content = (line for line in io.StringIO(text) if line.strip() and line.lstrip()[0] != "#")
     sample = list(itertools.islice(content, HEADER_LINES))
+    if " " in delimiters and all(map(_is_spaced, sample)):
+        delimiters = delimiters.replace(",", "")
     splitting = (
         delimiter
         for delimiter in delimiters
@@ -203,6 +205,12 @@ def _unheaded(text: str, name: str, delimiters: str, columns: Sequence[str]) -> 
             )
         rows.append(Row(line, dict(itertools.zip_longest(columns[:width], cells, fillvalue=""))))
     return Table(name, delimiter, {}, tuple(columns[:width]), rows)
+
+
+def _is_spaced(line: str) -> bool:
+    """Whether any commas are those of numbers that follow two other cells, as in "a b 0,9"."""
+    cells = line.split()
+    return "," not in line or ("," not in "".join(cells[:2]) and all(map(is_number, cells[2:])))
 
 
 def _records(text: str, name: str, delimiter: str, offset: int) -> Iterator[tuple[int, list[str]]]:

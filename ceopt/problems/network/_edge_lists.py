@@ -7,7 +7,7 @@ from itertools import dropwhile
 
 from ceopt._checks import show
 from ceopt._tables import Row, Table, is_number, line_error, parse_table
-from ceopt.problems.network._listing import FIGURES, Link, Listing, figures_among
+from ceopt.problems.network._listing import FIGURES, Link, Listing, figures_among, whole_in
 
 _ENDS = {
     "source": ("from", "u", "node 1", "node a", "src", "start", "origin", "from node id"),
@@ -46,8 +46,8 @@ def _link(table: Table, row: Row) -> Link:
     figures = {}
     for figure in FIGURES:
         if figure in table.columns and (value := table.number(row, figure)) is not None:
-            in_percent = "%" in table.headings.get(figure, "") and "%" not in row.cells[figure]
-            figures[figure] = value / 100 if in_percent else value
+            whole = whole_in(table.headings.get(figure, figure), table.name, row.line)
+            figures[figure] = value if "%" in row.cells[figure] else value / whole
     return Link(row.line, row.cells["source"], row.cells["target"], figures)
 
 

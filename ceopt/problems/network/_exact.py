@@ -40,8 +40,8 @@ def exact_unreliability(ends: Array, reliabilities: Floats, is_terminal: Mask) -
 
 def _too_large(cause: str) -> ValueError:
     return ValueError(
-        f"the network is too large for exact_unreliability: it {cause}. "
-        "Estimate it with unreliability() instead"
+        f"the network is too large for the exact method: it {cause}. "
+        "Estimate its unreliability instead"
     )
 
 

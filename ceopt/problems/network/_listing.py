@@ -1,6 +1,7 @@
 """What a network file holds, whatever its format, and the checks that all formats share."""
 
 import math
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,11 +11,17 @@ from ceopt._tables import column_finder, line_error
 
 # The figures that a link may carry, and the other names that each goes by.
 FIGURES = {
-    "reliability": ("p", "availability", "link reliability", "rel"),
-    "unreliability": ("q", "unavailability", "failure", "failure probability", "p fail"),
+    "reliability": ("p", "availability", "link reliability", "rel", "p up"),
+    "unreliability": (
+        *("q", "unavailability", "failure", "failure probability"),
+        *("p fail", "p failure", "p down"),
+    ),
     "cost": ("costs", "price", "link cost"),
 }
 _figure_named = column_finder(FIGURES)
+_PERCENT = re.compile(r"%|per ?cent|\bpct\b", re.IGNORECASE)
+_NO_UNIT = re.compile(r" *(-?|1|0\W+1|0 to 1|prob\w*|fraction|ratio) *", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?)[(\[](.*)[)\]]\s*")
 
 
 class Link(NamedTuple):
@@ -43,18 +50,36 @@ def figures_among(attributes: Mapping[Any, Any], name: str, line: int) -> dict[s
         if figure := _figure_named(str(key)):
             if figure in figures:
                 raise line_error(name, line, f"two attributes could both be the {figure}")
+            whole = whole_in(str(key), name, line)
             try:
-                figures[figure] = float(value)
+                figures[figure] = float(value) / whole
             except (TypeError, ValueError, OverflowError):
                 raise line_error(name, line, f"{key} must be a number, got {show(value)}") from None
     return figures
+
+
+def whole_in(heading: str, name: str, line: int) -> float:
+    """What stands for 1 under a figure's heading. A probability in an unknown unit is refused."""
+    figure = _figure_named(heading)
+    if _PERCENT.search(heading):
+        return 100
+    if figure != "cost" and (parts := _BRACKETED.fullmatch(heading[:200])):
+        is_one_name = _figure_named(parts[1] + parts[2]) == figure  # as in "P(failure)"
+        if not (is_one_name or _NO_UNIT.fullmatch(parts[2]) or _figure_named(parts[2]) == figure):
+            raise line_error(
+                name,
+                line,
+                f"{show(heading)} may not be a plain probability; "
+                "name it 'reliability' or 'unreliability', with (%) for a percentage",
+            )
+    return 1
 
 
 def reliabilities_of(links: list[Link], name: str) -> list[float]:
     if not any(link.figures.keys() - {"cost"} for link in links):
         raise ValueError(
             f"{name}: the file gives no link a 'reliability' or an 'unreliability', "
-            "so reliability must be given, as in reliability=0.99"
+            "so reliability must be given as an option"
         )
     return [_reliability(link, name) for link in links]
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Hashable, Iterable
 
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from ceopt._checks import show
 from ceopt._tables import line_error
 from ceopt.problems.network import _edge_lists, _gml, _sndlib
 from ceopt.problems.network._listing import Listing, costs_of, reliabilities_of
-from ceopt.problems.network.model import Network
+from ceopt.problems.network.model import Edge, Network
 
 MAX_LINES = 500_000
 
@@ -39,6 +40,7 @@ def parse_network(
         known = {_key(alias): nodes[_key(node)] for alias, node in listing.aliases.items()} | nodes
         terminals = [known.get(_key(terminal), terminal) for terminal in terminals]
     edges = [(nodes[_key(link.source)], nodes[_key(link.target)]) for link in links]
+    _warn_if_listed_both_ways(edges, name)
     return Network(edges, reliability, terminals, costs=costs, nodes=nodes.values())
 
 
@@ -56,6 +58,17 @@ def _listing(text: str, name: str) -> Listing:
     if not listing.links:
         raise line_error(name, text.rstrip().count("\n") + 1, "the file ends with no links")
     return listing
+
+
+def _warn_if_listed_both_ways(edges: list[Edge], name: str) -> None:
+    """Exports of adjacency lists do that, and the doubled network is far more reliable."""
+    forward = Counter((a, b) for a, b in edges if a != b)
+    if forward and all(forward[b, a] == count for (a, b), count in forward.items()):
+        warnings.warn(
+            f"{name}: every link is listed in both directions, and is read as two parallel links. "
+            "If each pair is one link, list it once",
+            stacklevel=4,
+        )
 
 
 def _key(label: object) -> str:

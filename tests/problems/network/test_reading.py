@@ -194,3 +194,38 @@ def test_public_networks_have_their_known_unreliabilities(data_dir):
         assert network.exact_unreliability() == pytest.approx(known, rel=1e-9, abs=0), row
         found = network.unreliability(seed=rng)
         assert abs(found.estimate - known) < 4 * found.stderr < 0.3 * known, row
+
+
+@pytest.mark.parametrize("options", [{}, {"reliability": [0.9, 0.95]}])
+def test_spaces_may_separate_numbers_with_decimal_commas(read, options):
+    network = read("1 2 0,9 3\n2 3 0,95 1,5\n", **options)
+    assert network == Network([(1, 2), (2, 3)], [0.9, 0.95], None, costs=[3, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("heading", "value"),
+    [
+        ("P(failure)", 0.005),
+        ("p (down)", 0.005),
+        ("P(up)", 0.995),
+        ("failure (percent)", 0.5),
+        ("Reliability [0-1]", 0.995),
+        ("Reliability (p)", 0.995),
+    ],
+)
+def test_what_a_heading_has_in_brackets_counts(read, heading, value):
+    for text in f"from,to,{heading}\na,b,{value}\n", f"a b {{{heading!r}: {value}}}\n":
+        assert read(text).reliabilities == pytest.approx([0.995])
+
+
+@pytest.mark.parametrize("heading", ["failure (ppm)", "failure (per year)", "P(cut)", "q [‰]"])
+def test_a_probability_in_an_unknown_unit_is_refused(read, heading):
+    with pytest.raises(ValueError, match="may not be a plain probability"):
+        read(f"from,to,{heading}\na,b,0.5\n")
+
+
+def test_links_that_are_all_listed_both_ways_are_pointed_out(read, recwarn):
+    read("a b 0.9\nb a 0.9\nb c 0.9\n")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="both directions"):
+        read("a b 0.9\nb a 0.9\nb c 0.9\nc b 0.9\n")
