@@ -93,7 +93,7 @@ def _parser() -> _Parser:
 
     add = command(solving.reliability, "FILE")
     add("--terminals", nargs="+", metavar="NODE", help="what must stay connected (default: all)")
-    add("--reliability", dest="chance", type=float, metavar="P", help="that of every link")
+    add("--reliability", dest="chance", type=_chance, metavar="P", help="that of every link")
     add("--samples", type=_whole(2), metavar="N", help=f"default: {solving.SAMPLES:,}")
     add("--exact", action="store_true", help="compute it exactly, for a small network")
     add("--budget", type=_positive, metavar="COST", help="choose the links to buy for this much")
@@ -119,6 +119,12 @@ def _whole(minimum: int) -> Callable[[str], int]:
 def _positive(text: str) -> float:
     if not 0 < _number(text) < math.inf:
         raise argparse.ArgumentTypeError(f"must be a positive number, got {text!r}")
+    return float(text)
+
+
+def _chance(text: str) -> float:
+    if not 0 <= _number(text) <= 1:
+        raise argparse.ArgumentTypeError(f"must be a number from 0 to 1, got {text!r}")
     return float(text)
 
 

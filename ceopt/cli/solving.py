@@ -7,7 +7,7 @@ import numpy as np
 
 from ceopt._checks import require
 from ceopt._types import Seed
-from ceopt.cli.output import Exit, exit_for, plain, report
+from ceopt.cli.output import Exit, exit_for, plain, report, say
 from ceopt.run import maximize, minimize
 from ceopt.search.result import Result
 
@@ -30,7 +30,15 @@ def solve(
     """solve a knapsack, SAT, max-cut, TSP, QAP or alignment problem from its file"""
     from ceopt import problems
 
-    problem = problems.read(path, instance=instance, format=format)
+    try:
+        problem = problems.read(path, instance=instance, format=format)
+    except ValueError as error:
+        if not str(error).endswith("(read as network)"):  # as is whatever fits no other format
+            raise
+        raise ValueError(
+            f"{path} is not recognised as a problem: give --format to see what is wrong with it, "
+            "or for a network use ceopt reliability"
+        ) from None
     if isinstance(problem, problems.Network):
         raise ValueError(f"{path} holds a network: ceopt reliability estimates or plans it")
     result = _solved(problem, max_evals, seed)
@@ -66,7 +74,10 @@ def reliability(
     network = Network.read(path, terminals=terminals, reliability=chance, costs=cost)
     rng = np.random.default_rng(seed)
     if budget is None:
-        report(_measure(network, None, samples, exact, rng), as_json)
+        fields = _measure(network, None, samples, exact, rng)
+        if fields["unreliability"] == 1:
+            say("warning: the terminals are never connected; is a node's name misspelled?")
+        report(fields, as_json)
         return Exit.OK
 
     if network.costs is None:

@@ -51,6 +51,12 @@ def test_reliability_estimates_and_computes(ceopt):
     assert even["unreliability"] == pytest.approx(0.5)
 
 
+def test_terminals_that_nothing_connects_are_pointed_out(ceopt):
+    status, out, error = ceopt("reliability", write("a b 0.9\nbb c 0.9\n"), "--exact")
+    assert (status, out.splitlines()[0]) == (0, "unreliability: 1.0")
+    assert "never connected" in error
+
+
 def test_reliability_plans_within_the_budget(ceopt):
     options = write(TRIANGLE), "--terminals", "a,b", "--max-evals", 500, "--seed", 0, "--exact"
     plan = ceopt.json("reliability", *options, "--budget", 2)
@@ -66,7 +72,10 @@ def test_reliability_plans_within_the_budget(ceopt):
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        ("Dear all,\n", ["solve"], "file"),
+        ("Dear all,\n", ["solve"], "file is not recognised"),
+        ("p cnf 1 2\n1 0\n", ["solve"], "ends after 1 of 2 clauses"),
+        ("from,to\na,b\n", ["solve"], "ceopt reliability"),
+        (TRIANGLE, ["reliability", "--reliability", "99"], "--reliability: must be a number from"),
         (TRIANGLE, ["solve"], "ceopt reliability"),
         (TRIANGLE, ["reliability", "--terminals", "a", "z"], "'z'"),
         (TRIANGLE, ["reliability", "--max-evals", "9"], "come with --budget"),
