@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceopt._checks import as_floats, check_number, read_only, require
+from ceopt._checks import as_floats, check_number, check_seed, read_only, require
 from ceopt._types import Array, Floats, Mask
 from ceopt.distributions import Distribution
 from ceopt.spaces import Space
@@ -83,6 +83,35 @@ class Problem(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.direction} over {self._size} variables>"
+
+
+class Simulated(Problem):
+    """A problem whose scores are random."""
+
+    noisy = True
+
+    _rng: np.random.Generator  # for calls that bring no seeds
+
+    def __call__(self, candidates: ArrayLike, seeds: Any = None) -> Any:
+        """The score of each candidate in a simulation of its own.
+
+        ``seeds`` holds an int or a Generator for each candidate. Pass the optimizer's
+        ``common_seeds`` to compare candidates on the same random numbers.
+        """
+        if seeds is None:
+            return super().__call__(candidates)
+        (rows, is_single), seeds = self._checked(candidates), np.atleast_1d(seeds)
+        if seeds.shape != (len(rows),):
+            raise ValueError(f"seeds must have shape ({len(rows)},), got {seeds.shape}")
+        scores = self._simulate(rows, [int(check_seed(seed).integers(2**63)) for seed in seeds])
+        return float(scores[0]) if is_single else scores
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy gets a stream of its own, or workers would all repeat the same noise."""
+        return vars(self) | {"_rng": check_seed(self._rng)}
+
+    @abstractmethod
+    def _simulate(self, rows: Floats, seeds: list[int]) -> Floats: ...
 
 
 def in_chunks(score: Callable[[Array], Array], rows: Array, cells_per_row: int) -> Floats:

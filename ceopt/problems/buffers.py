@@ -1,17 +1,15 @@
 """Buffer allocation in a production line, scored by simulation."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ceopt._checks import as_vectors, check_count, check_seed, read_only, require
 from ceopt._types import Array, Floats, Mask, Seed
-from ceopt.problems.base import Problem, finite_array
+from ceopt.problems.base import Simulated, finite_array
 from ceopt.spaces import Simplex
 
 
-class BufferAllocation(Problem):
+class BufferAllocation(Simulated):
     """Share out buffer slots between machines in series, for the most parts per unit of time.
 
     Processing, failure and repair times are exponential. A machine fails only while it works, and
@@ -32,7 +30,6 @@ class BufferAllocation(Problem):
     """
 
     direction = "maximize"
-    noisy = True
 
     def __init__(
         self,
@@ -60,24 +57,6 @@ class BufferAllocation(Problem):
         self._rng = check_seed(seed)
         self._size, self.space = count - 1, Simplex(count - 1)
         self._rule = f"be shares that sum to 1 or whole slots that sum to {self.n_slots}"
-
-    def __call__(self, candidates: ArrayLike, seeds: Any = None) -> Any:
-        """The throughput of each candidate in a simulation of its own.
-
-        ``seeds`` holds an int or a Generator for each candidate. Pass the optimizer's
-        ``common_seeds`` to compare candidates on the same breakdowns.
-        """
-        if seeds is None:
-            return super().__call__(candidates)
-        (rows, is_single), seeds = self._checked(candidates), np.atleast_1d(seeds)
-        if seeds.shape != (len(rows),):
-            raise ValueError(f"seeds must have shape ({len(rows)},), got {seeds.shape}")
-        scores = self._simulate(rows, [int(check_seed(seed).integers(2**63)) for seed in seeds])
-        return float(scores[0]) if is_single else scores
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy gets a stream of its own, or workers would all repeat the same noise."""
-        return vars(self) | {"_rng": check_seed(self._rng)}
 
     def _is_valid(self, rows: Floats) -> Mask:
         totals = rows.sum(axis=1)

@@ -1,5 +1,4 @@
 import os
-import pickle
 import signal
 import threading
 import time
@@ -12,7 +11,6 @@ import pytest
 
 from ceopt import Binary, Real, minimize, stop
 from ceopt.distributions import Normal
-from ceopt.problems import Network
 
 BOX = Real(-5, 5, size=3)
 
@@ -52,11 +50,6 @@ def test_workers_that_a_generation_cannot_feed_are_pointed_out():
     with joblib.parallel_config("threading"), pytest.warns(match="population_size=6") as warned:
         minimize(sphere, BOX, n_jobs=6, population_size=4, max_evals=8)
     assert [warning.filename for warning in warned] == [__file__]
-
-
-def test_copies_of_a_planning_problem_do_not_repeat_their_noise():
-    problem = Network.k10().planning(1000, seed=0)
-    assert len({pickle.loads(pickle.dumps(problem))(np.ones(45)) for _ in range(3)}) == 3
 
 
 def test_an_error_in_a_worker_keeps_its_traceback():

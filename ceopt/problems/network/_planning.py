@@ -1,22 +1,25 @@
 """The network planning problem."""
 
 from collections.abc import Hashable
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ceopt._checks import check_count, check_number, check_seed
 from ceopt._types import Floats, Mask, Seed
-from ceopt.problems.base import Problem
+from ceopt.distributions.bernoulli import are_bits
+from ceopt.problems.base import Simulated
 from ceopt.spaces import Binary
 
 if TYPE_CHECKING:
     from ceopt.problems.network.model import Network
 
 
-class Planning(Problem):
+class Planning(Simulated):
     """Choose the links to buy, within a budget, for the least unreliability."""
 
-    noisy = True
     _rule = "hold only 0 and 1"
 
     def __init__(self, network: "Network", budget: float, n_samples: int, seed: Seed) -> None:
@@ -27,18 +30,19 @@ class Planning(Problem):
         self._n_samples = check_count("n_samples", n_samples)
         self._rng = check_seed(seed)
 
-    def __getstate__(self) -> dict[str, object]:
-        """A copy gets a stream of its own, or workers would all repeat the same noise."""
-        return vars(self) | {"_rng": check_seed(self._rng)}
-
     def _score(self, rows: Floats) -> Floats:
         found = self._network.unreliability(rows, n_samples=self._n_samples, seed=self._rng)
         scores: Floats = found.estimate
         return scores
 
+    def _simulate(self, rows: Floats, seeds: list[int]) -> Floats:
+        estimate = partial(self._network.unreliability, n_samples=self._n_samples, common=True)
+        return np.array(
+            [estimate(row, seed=seed).estimate for row, seed in zip(rows, seeds, strict=True)]
+        )
+
     def _is_valid(self, rows: Floats) -> Mask:
-        valid: Mask = ((rows == 0) | (rows == 1)).all(axis=1)
-        return valid
+        return are_bits(rows)
 
     def _decode(self, row: Floats) -> list[tuple[Hashable, Hashable]]:
         return list(compress(self._network.edges, row))

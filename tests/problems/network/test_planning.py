@@ -1,10 +1,11 @@
 import itertools
+import pickle
 
 import networkx as nx
 import numpy as np
 import pytest
 
-from ceopt import CEOptimizer
+from ceopt import CEOptimizer, minimize
 from ceopt.problems import Network
 
 
@@ -25,6 +26,20 @@ def test_scores_are_fresh_each_time_and_repeat_with_the_seed():
     first, second = (Network.k10().planning(250, seed=0) for _ in range(2))
     design = np.arange(45) % 2 == 0
     assert first(design) == second(design) != first(design)
+
+
+def test_copies_do_not_repeat_their_noise():
+    problem = Network.k10().planning(1000, seed=0)
+    assert len({pickle.loads(pickle.dumps(problem))(np.ones(45)) for _ in range(3)}) == 3
+
+
+def test_the_noise_can_come_from_the_run():
+    problem = Network.k10().planning(250, n_samples=10)
+    first, same, other = problem(np.ones((3, 45)), [1, 1, 2])
+    assert first == same != other
+    options = {"stream": "common", "max_evals": 100, "seed": 0}
+    result = minimize(problem, problem.space, **options)
+    assert result == minimize(problem, problem.space, vectorized=True, **options)
 
 
 def test_planning_needs_costs():
