@@ -39,14 +39,18 @@ def parse(text: str, name: str) -> Listing:
     elif rows:
         _check_first_row_is_a_link(table, rows, uses)
         _check_equal_widths(table, rows)
-    return Listing([_link(table, row) for row in rows])
+    wholes = {
+        figure: whole_in(table.headings.get(figure, figure), name, rows[0].line)
+        for figure in FIGURES
+        if rows and figure in table.columns
+    }
+    return Listing([_link(table, row, wholes) for row in rows])
 
 
-def _link(table: Table, row: Row) -> Link:
+def _link(table: Table, row: Row, wholes: dict[str, float]) -> Link:
     figures = {}
-    for figure in FIGURES:
-        if figure in table.columns and (value := table.number(row, figure)) is not None:
-            whole = whole_in(table.headings.get(figure, figure), table.name, row.line)
+    for figure, whole in wholes.items():
+        if (value := table.number(row, figure)) is not None:
             figures[figure] = value if "%" in row.cells[figure] else value / whole
     return Link(row.line, row.cells["source"], row.cells["target"], figures)
 

@@ -60,19 +60,23 @@ def figures_among(attributes: Mapping[Any, Any], name: str, line: int) -> dict[s
 
 def whole_in(heading: str, name: str, line: int) -> float:
     """What stands for 1 under a figure's heading. A probability in an unknown unit is refused."""
-    figure = _figure_named(heading)
+    if (figure := _figure_named(heading)) == "cost":  # in the unit of the budget, whichever it is
+        return 1
     if _PERCENT.search(heading):
         return 100
-    if figure != "cost" and (parts := _BRACKETED.fullmatch(heading[:200])):
-        is_one_name = _figure_named(parts[1] + parts[2]) == figure  # as in "P(failure)"
-        if not (is_one_name or _NO_UNIT.fullmatch(parts[2]) or _figure_named(parts[2]) == figure):
-            raise line_error(
-                name,
-                line,
-                f"{show(heading)} may not be a plain probability; "
-                "name it 'reliability' or 'unreliability', with (%) for a percentage",
-            )
-    return 1
+    parts = _BRACKETED.fullmatch(heading[:200])
+    if not parts or _NO_UNIT.fullmatch(parts[2]):
+        return 1
+    # The brackets may hold a name, or part of one: "reliability (p)", "P(failure)".
+    names = parts[2], parts[1] + parts[2]
+    if parts[2][:1].isalpha() and figure in map(_figure_named, names):
+        return 1
+    raise line_error(
+        name,
+        line,
+        f"{show(heading)} may not be a plain probability; "
+        "name it 'reliability' or 'unreliability', with (%) for a percentage",
+    )
 
 
 def reliabilities_of(links: list[Link], name: str) -> list[float]:

@@ -224,6 +224,10 @@ def test_a_probability_in_an_unknown_unit_is_refused(read, heading):
         read(f"from,to,{heading}\na,b,0.5\n")
 
 
+def test_a_cost_keeps_its_own_unit(read):
+    assert read("from,to,p,Price (with 25% tax)\na,b,0.9,40\n").costs.tolist() == [40]
+
+
 def test_links_that_are_all_listed_both_ways_are_pointed_out(read, recwarn):
     read("a b 0.9\nb a 0.9\nb c 0.9\n")
     assert not recwarn
