@@ -40,7 +40,7 @@ _VECTOR = Kind(
     },
     {**_MIXES, moves.copy_stretch: 1.0},
 )
-_PURCHASES = Kind({moves.exchange_and_fill: 12.0, **_VECTOR.steps}, _VECTOR.crossings, shake_size=3)
+_PURCHASES = Kind({moves.exchange_and_fill: 24.0, **_VECTOR.steps}, _VECTOR.crossings, shake_size=3)
 _ORDER = Kind(
     {moves.swap: 2.0, moves.shift: 2.0, moves.reverse: 0.5, moves.swap_three: 0.5},
     {moves.copy_places: 1.0, moves.copy_order: 1.0},

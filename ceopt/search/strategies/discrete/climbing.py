@@ -19,19 +19,21 @@ from ceopt.spaces.layout import SpaceLayout
 
 
 class Style(NamedTuple):
-    crossing_share: float  # of the candidates; they cross archived points
-    fresh_share: float  # of the climbs; they start anywhere
-    patience: float  # times the small changes that a point has
-    archive_size: int
-    radius: float  # the share of traits within which two archived points count as one
+    crossing_share: float = 0.2  # of the candidates; they cross archived points
+    fresh_share: float = 0.2  # of the climbs; they start anywhere
+    patience: float = 1  # times the small changes that a point has
+    archive_size: int = 12
+    radius: float = 0.1  # the share of traits within which two archived points count as one
+    steps: int = 16  # from each climber in a generation
 
 
-EXACT = Style(crossing_share=0.2, fresh_share=0.2, patience=1, archive_size=12, radius=0.1)
-NOISY = Style(crossing_share=0, fresh_share=0.1, patience=2, archive_size=6, radius=0)
+EXACT = Style()
+# A noisy step takes generations to confirm, and those drawn meanwhile are mostly wasted.
+NOISY = Style(crossing_share=0, fresh_share=0.1, patience=2, archive_size=6, radius=0, steps=8)
 
 _SMALLEST_GENERATION, _LARGEST_GENERATION = 6, 256
 _LARGEST_ENTRIES = 2**18  # in a generation of long points
-_CANDIDATES_PER_CLIMBER, _MOST_CLIMBERS = 16, 16
+_MOST_CLIMBERS = 16
 _LEAST_PATIENCE = 12  # evaluations; all that a climber gets while every one fails
 _FRUITLESS_CLIMBS = 20  # in a row, before the search has converged
 
@@ -159,4 +161,4 @@ class Climbing(Strategy):
         if self.has_fixed_fraction:
             return max(1, math.ceil(round(self.elite_fraction * self.population_size, 9)))
         most = _MOST_CLIMBERS if self.elites.n_archived else 1
-        return min(max(n_results // _CANDIDATES_PER_CLIMBER, 1), most)
+        return min(max(n_results // self._style.steps, 1), most)

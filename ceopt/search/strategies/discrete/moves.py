@@ -73,13 +73,11 @@ def copy_stretch(points: Array, context: Context) -> Array:
 
 
 def exchange_and_fill(points: Array, context: Context) -> Array:
-    """Exchange one purchase or two, and spend what is left of the budget on up to two more."""
+    """Exchange one purchase, and spend what is left of the budget on up to two more."""
     assert context.purse is not None
     costs, budget = context.purse
     each, before = np.arange(len(points)), points.copy()
-    for _ in range(context.rng.integers(1, 3)):
-        points = exchange(points, context)
-    points = afford(points, before, costs, budget, context.rng)
+    points = afford(exchange(points, context), before, costs, budget, context.rng)
     for _ in range(2):
         fits = (points == 0) & (before == 0) & (costs <= budget - (points @ costs)[:, None])
         points[each, _one_of(fits, context.rng)] |= fits.any(axis=1)

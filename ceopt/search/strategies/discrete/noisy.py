@@ -78,7 +78,7 @@ class Noisy(Strategy):
         self.averages = self.averages.including(keys[counted], results[counted])
         self._race(steps[steps.failed], alpha, rng)
         if not climbing.has_fixed_size:
-            self.population_size = max(2 * climbing.population_size, _SMALLEST_GENERATION)
+            self.population_size = max(climbing.population_size, _SMALLEST_GENERATION)
         if not len(steps):  # in a small space every point may be an elite already
             climbing.fruitless_climbs += 1
         is_settled = self.tables.has_settled(self._blocks)
