@@ -72,15 +72,17 @@ def read(
 def _parse(name: str, text: str, formats: list[str], options: dict[str, Any]) -> Mapping[str, Any]:
     """The instances in the one format that fits; if none does, the fault in the likeliest."""
     parsers = _PARSERS | {"network": lambda text: parse_network(text, name, **options)}
-    found, faults = {}, []
+    found, faults = {}, {}
     for format in formats:
         try:
             found[format] = parsers[format](text)
         except ValueError as fault:
             where = f"{name}, " if isinstance(fault, FormatError) else ""
-            faults.append(f"{where}{fault} (read as {format})")
+            faults[format] = f"{where}{fault} (read as {format})"
     if not found:
-        raise ValueError(faults[0])
+        # Bare pairs of numbers are as likely to be a damaged max-cut file as a network.
+        is_pairs = formats[:2] == ["network", "maxcut"]
+        raise ValueError("; or ".join(faults[format] for format in formats[: 1 + is_pairs]))
     if len(found) > 1:
         raise ValueError(
             f"{name}, line 1: the file is valid as both {' and '.join(found)}; choose with format"

@@ -74,6 +74,7 @@ def test_reliability_plans_within_the_budget(ceopt):
     [
         ("Dear all,\n", ["solve"], "file is not recognised"),
         ("p cnf 1 2\n1 0\n", ["solve"], "ends after 1 of 2 clauses"),
+        ("3 3\n1 2\n2 3\n", ["solve"], "line 3: the file ends after 2 of 3 edges"),
         ("from,to\na,b\n", ["solve"], "ceopt reliability"),
         (TRIANGLE, ["reliability", "--reliability", "99"], "--reliability: must be a number from"),
         (TRIANGLE, ["solve"], "ceopt reliability"),
