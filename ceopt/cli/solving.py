@@ -1,5 +1,6 @@
 """The commands that answer a question about one file: solve and reliability."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from ceopt._checks import require
 from ceopt._types import Seed
 from ceopt.cli.output import Exit, exit_for, plain, report, say
 from ceopt.run import maximize, minimize
+from ceopt.run.loop import INTERRUPTED
 from ceopt.search.result import Result
 
 if TYPE_CHECKING:
@@ -96,7 +98,12 @@ def reliability(
 
 def _solved(problem: "Problem", max_evals: int | None, seed: Seed) -> Result:
     optimize = minimize if problem.direction == "minimize" else maximize
-    return optimize(problem, problem.space, vectorized=True, max_evals=max_evals, seed=seed)
+    result = optimize(problem, problem.space, vectorized=True, max_evals=max_evals, seed=seed)
+    # Equal scores point to a bug in a user's objective, but here only to an easy instance.
+    reason, is_constant, _ = result.message.partition("; the objective looks constant")
+    if is_constant and reason != INTERRUPTED:
+        return dataclasses.replace(result, success=True, message=reason)
+    return result
 
 
 def _measure(

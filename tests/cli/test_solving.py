@@ -40,6 +40,11 @@ def test_solve_shows_an_alignment_as_text(ceopt):
     assert (result["solution"], result["fun"]) == (["ACGT", "A-GT"], 1)
 
 
+def test_an_instance_with_only_one_score_is_solved(ceopt):
+    result = ceopt.json("solve", write(">a\nACGT\n>b\nACGT\n"))
+    assert (result["fun"], result["success"]) == (0, True)
+
+
 def test_reliability_estimates_and_computes(ceopt):
     exact = 0.1 * (1 - 0.9**2)
     write(TRIANGLE)
