@@ -89,6 +89,11 @@ def _nodes(listing: Listing, name: str) -> dict[str, Hashable]:
                 respelled = f"line {link.line}: {show(node)} is read as the node {show(first)}"
     if respelled:
         warnings.warn(f"{name}, {respelled}", stacklevel=4)
+    for key, node in spellings.items():
+        if (bare := key.rstrip(".,;")) != key and bare in spellings:
+            pair = f"{show(node)} and {show(spellings[bare])}"
+            warnings.warn(f"{name}: {pair} are read as two different nodes", stacklevel=4)
+            break
     if all(map(_INTEGER.fullmatch, spellings)):
         return {key: int(key) for key in spellings}
     return spellings

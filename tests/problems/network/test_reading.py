@@ -224,6 +224,11 @@ def test_a_probability_in_an_unknown_unit_is_refused(read, heading):
         read(f"from,to,{heading}\na,b,0.5\n")
 
 
+def test_a_stray_full_stop_after_a_node_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="two different nodes"):
+        assert len(read("a b 0.9\nb. c 0.9\n").nodes) == 4
+
+
 def test_a_cost_keeps_its_own_unit(read):
     assert read("from,to,p,Price (with 25% tax)\na,b,0.9,40\n").costs.tolist() == [40]
 
