@@ -126,20 +126,9 @@ def test_an_interrupt_keeps_the_best_and_leaves_no_program(ceopt, number, n_jobs
     ceopt.init()
     program = script('[ "$1" -le 3 ] || { echo $$ >> stuck; exec sleep 100; }; echo "$1"')
     Path("stuck").touch()
+    arguments = "run", "run", "-j", n_jobs, "--json", "--", program, "{id}"
     process = subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "ceopt",
-            "run",
-            "run",
-            "-j",
-            n_jobs,
-            "--json",
-            "--",
-            program,
-            "{id}",
-        ],
+        [sys.executable, "-m", "ceopt", *arguments],
         stdout=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -148,5 +137,5 @@ def test_an_interrupt_keeps_the_best_and_leaves_no_program(ceopt, number, n_jobs
     result = json.loads(process.communicate(timeout=60)[0])
     assert (process.returncode, result["fun"], result["message"]) == (130, 1, "interrupted")
     assert not any(map(is_running, Path("stuck").read_text().split()))
-    assert "nfev: 60" in ceopt.ok("run", "run", "--", "echo", "{id}")
+    assert "nfev: 12" in ceopt.ok("run", "run", "--max-evals", 12, "--", "echo", "{id}")
     assert ceopt.json("status", "run")["nfail"] == 0

@@ -1,7 +1,8 @@
 import csv
 import io
 import json
-import subprocess
+import multiprocessing
+import os
 import sys
 from pathlib import Path
 
@@ -130,30 +131,30 @@ def test_a_run_that_stays_in_use_is_reported(ceopt, monkeypatch):
         assert "In use" in ceopt.refused("ask", "run")
 
 
-WORKER = """
-import json, pathlib, sys
-from ceopt.cli import main
-
-sheet = pathlib.Path(sys.argv[1])
-while main(["ask", "run", "-n", "2", "-o", str(sheet)]) == 0:
-    scored = [x | {"score": x["id"]} for x in json.loads(sheet.read_text())]
-    sheet.write_text(json.dumps(scored))
-    assert main(["tell", "run", str(sheet)]) == 0
-    assert main(["status", "run"]) == 0
-"""
-
-
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_concurrent_calls_lose_nothing(ceopt):
     ceopt.init()
-    workers = [
-        subprocess.Popen([sys.executable, "-c", WORKER, f"{k}.json"], stdout=subprocess.PIPE)
-        for k in range(4)
-    ]
-    printed = b"".join(worker.communicate(timeout=200)[0] for worker in workers)
-    assert [worker.returncode for worker in workers] == [0] * 4
-    assert printed.count(b"2 told, 0 told before") == 30
+    context = multiprocessing.get_context("fork")
+    together, told = context.Barrier(4), context.RawArray("i", 4)
+
+    def work(k):
+        sheet = Path(f"{k}.json")
+        together.wait(60)
+        while ceopt("ask", "run", "-n", 3, "-o", sheet).status == 0:
+            scored = [x | {"score": x["id"]} for x in json.loads(sheet.read_text())]
+            sheet.write_text(json.dumps(scored))
+            assert ceopt.ok("tell", "run", sheet).startswith("3 told, 0 told before")
+            assert ceopt.json("status", "run")["nfev"] >= 3
+            told[k] += 3
+
+    workers = [context.Process(target=work, args=[k], daemon=True) for k in range(4)]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join(200)
+    assert [worker.exitcode for worker in workers] == [0] * 4
     status = ceopt.json("status", "run")
-    assert (status["nfev"], status["pending"], status["fun"]) == (60, [], 1)
+    assert (sum(told), status["nfev"], status["pending"], status["fun"]) == (60, 60, [], 1)
 
 
 @pytest.mark.parametrize("arguments", [["--version"], ["--help"], ["run", "--help"]])
