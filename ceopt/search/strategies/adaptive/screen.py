@@ -4,6 +4,7 @@ Tables and a normal treat the discrete variables as independent of everything el
 how they interact. The idea of screening is from Ulmer, Streichert and Zell (2003).
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -28,7 +29,7 @@ class Screen:
         covariance = self._kernel(distances) + (1e-3 + noise) * np.eye(len(scores))
         self._precision = np.linalg.inv(covariance)
         self._weights = self._precision @ scores
-        self._amplitude = np.sqrt(max(scores @ self._weights, 0) / len(scores))
+        self._amplitude = math.sqrt(max(float(scores @ self._weights), 0) / len(scores))
         left_out = self._weights / self._precision.diagonal()
         explained = 1 - (left_out @ left_out + 1e-30) / (scores @ scores + 1e-30)
         self._trust = min(max(2 * explained, 0), 1)
@@ -48,7 +49,7 @@ class Screen:
 
     def _distances(self, points: Floats) -> Floats:
         squares = (points**2).sum(axis=1)[:, None] + (self._known**2).sum(axis=1)
-        return np.sqrt(np.maximum(squares - 2 * points @ self._known.T, 0))
+        return np.asarray(np.sqrt(np.maximum(squares - 2 * points @ self._known.T, 0)))
 
     def _kernel(self, distances: Floats) -> Floats:
         scaled = distances * (3**0.5 / self._length)
