@@ -130,7 +130,8 @@ def main():
         f"variables, over {len(SEEDS)} seeds for ceopt and the first {len(PEER_SEEDS)} for each "
         "peer. The noise is normal, with standard deviation 1 unless the name gives it. The "
         "ellipsoid has condition 100 and Rastrigin amplitude 3. ceopt gets `noisy=True` and no "
-        "other setting. The last column counts its runs whose `fun ± 2 stderr` held the truth.",
+        "other setting. The last column counts its runs whose `fun ± 2 stderr` held the truth; "
+        "a seed gives every problem the same random numbers, so those counts are not independent.",
         table(["problem", "ceopt", *PEERS, "covered"], rows),
         peers=("cma", "cmaes"),
     )
