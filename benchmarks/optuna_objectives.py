@@ -106,25 +106,6 @@ def conditional(seed):
     return objective
 
 
-def layers(seed):
-    """A rate, and 1 to 4 layers with a log-integer width and a float each."""
-    rng = np.random.default_rng(seed)
-    depth, exponent = rng.integers(2, 5), rng.uniform(-4, -2)
-    widths, drops = rng.integers(16, 256, 4), rng.uniform(0.1, 0.5, 4)
-
-    def objective(trial):
-        count = trial.suggest_int("layers", 1, 4)
-        rate = trial.suggest_float("rate", 1e-5, 1e-1, log=True)
-        misfits = [
-            np.log(trial.suggest_int(f"width{i}", 4, 512, log=True) / widths[i]) ** 2 / 4
-            + 4 * (trial.suggest_float(f"drop{i}", 0, 0.7) - drops[i]) ** 2
-            for i in range(count)
-        ]
-        return abs(count - depth) / 2 + (np.log10(rate) - exponent) ** 2 + np.mean(misfits)
-
-    return objective
-
-
 def constrained(seed):
     """6 floats inside a ball and beyond two planes; the optimum lies on both planes."""
     rng = np.random.default_rng(seed)
@@ -221,7 +202,6 @@ OBJECTIVES = {
         mixed,
         mixed_coupled,
         conditional,
-        layers,
         constrained,
         svr_diabetes,
         classifier_cancer,

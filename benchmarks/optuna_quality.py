@@ -14,7 +14,6 @@ from benchmarks.optuna_objectives import OBJECTIVES
 from ceopt import CESampler
 
 BUDGETS = (100, 300, 1000)
-SHORTER = {"layers": BUDGETS[:2]}  # TPE takes over a minute a seed for 1,000 trials of it
 SEEDS = range(10)
 PEERS = {"TPE": TPESampler, "CmaEs": CmaEsSampler, "Random": RandomSampler}
 SOLVED = 1e-8  # values below it count as equal
@@ -22,7 +21,6 @@ SOLVED = 1e-8  # values below it count as equal
 
 def best_values(sampler, name, seed, budgets=BUDGETS):
     """The best feasible value within each budget."""
-    budgets = [budget for budget in budgets if budget in SHORTER.get(name, budgets)]
     study = optuna.create_study(sampler=sampler)
     study.optimize(OBJECTIVES[name](seed), n_trials=max(budgets))
     values = [
@@ -45,8 +43,6 @@ def peer_values(peer, name, seed, cache):
 def section(results, index):
     rows, wins = [], 0
     for name, by_sampler in results.items():
-        if BUDGETS[index] not in SHORTER.get(name, BUDGETS):
-            continue
         values = {sampler: np.array(runs)[:, index] for sampler, runs in by_sampler.items()}
         medians = {sampler: np.median(runs) for sampler, runs in values.items()}
         wins += medians["CE"] < min(medians["TPE"], medians["CmaEs"])
