@@ -1,7 +1,10 @@
-"""CESampler beside Optuna's samplers: the best value after 100, 300 and 1,000 trials."""
+"""CESampler beside Optuna's samplers: the best value after 100, 300 and 1,000 trials.
 
-import argparse
+The peers take about half an hour. Set CEOPT_PEER_CACHE to a folder to keep their results.
+"""
+
 import json
+import os
 import warnings
 from pathlib import Path
 
@@ -63,9 +66,8 @@ def quiet():
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the peers' results")
-    cache = parser.parse_args().cache
+    folder = os.environ.get("CEOPT_PEER_CACHE")
+    cache = Path(folder) if folder else None
     if cache:
         cache.mkdir(parents=True, exist_ok=True)
     quiet()
