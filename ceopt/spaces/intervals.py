@@ -93,7 +93,8 @@ class Interval(NumericSpace):
 
     def _nearest(self, rows: Floats) -> Floats:
         if self.step is None:
-            return np.minimum(np.maximum(rows, self.low), self.high)
+            raised = np.maximum(rows, self.low)
+            return np.minimum(raised, self.high, out=raised)
         return self._at(np.rint((rows - self.low) / self.step))
 
     @property

@@ -53,7 +53,7 @@ class Correlation:
         """Add to the change that is waiting, and return each variable's growth."""
         self.change, self.waiting = self.change + change, self.waiting + rate
         dimension = len(change)
-        if self.waiting < min(dimension / 2000, 0.05):
+        if self.waiting < min(max(dimension / 2000, (dimension / 250) ** 2), 0.15):
             return 1.0
         change, self.change, self.waiting = self.change, np.zeros_like(change), 0.0
         if np.vdot(change, change) > 0.75**2:  # no axis may lose over 3/4 of its variance
@@ -103,7 +103,9 @@ class Gaussian:
         return points
 
     def to_white(self, points: Floats) -> Floats:
-        return self.decorrelate((points - self.mean) / self.scales)
+        steps = points - self.mean
+        steps /= self.scales
+        return self.decorrelate(steps)
 
     def correlate(self, white: Floats) -> Floats:
         return white if self.correlation is None else white @ self.correlation.root
