@@ -11,13 +11,14 @@ from benchmarks._bbob import hitting_times, shares
 from benchmarks._mixed_problems import SHAPES
 from benchmarks._report import table, write_report
 
-D, INSTANCES, EVALS_PER_VARIABLE = 5, [11], 300
+D, INSTANCES, EVALS_PER_VARIABLE = 10, [11, 12], 500
 SEEDS = range(11, 14)
 
 
 def bbob():
     times = hitting_times(solvers.ceopt, D, INSTANCES, per_variable=EVALS_PER_VARIABLE)
-    return [float(shares(times, D).mean())]
+    reached = shares(times, D)
+    return [float(reached.mean()), float(reached[-1])]
 
 
 def mixed_spaces():
@@ -34,10 +35,11 @@ def noisy():
 # Each study: what it measures, its columns, and for each part the constant that switches it off.
 STUDIES = [
     (
-        f"BBOB area at d = {D} on one instance, cut off at {EVALS_PER_VARIABLE}·d evaluations. "
-        "Higher is better; differences under about 0.015 are within chance.",
+        f"BBOB at d = {D} on {len(INSTANCES)} instances, cut off at {EVALS_PER_VARIABLE}·d "
+        "evaluations. Higher is better; differences under about 0.01 in area and 0.03 at the end "
+        "are within chance.",
         bbob,
-        ["area"],
+        ["area", "end"],
         {
             "the quadratic model": ("guide.LARGEST_GUIDED", 0),
             "steering by the model": ("guide.STEERING", 0),

@@ -1,7 +1,7 @@
 """OpenTURNS' cross-entropy and subset sampling, given about the same budget as ceopt.
 
 Neither takes a total budget, so a pilot run that is not counted finds the number of steps, and
-the budget is divided among them. Set CEOPT_CACHE to a folder to keep the runs.
+the budget is divided among them. Set CEOPT_PEER_CACHE to a folder to keep the runs.
 """
 
 import os
@@ -28,7 +28,7 @@ MARGINALS = {
 PILOT_SIZE = 2000
 
 
-@Memory(os.environ.get("CEOPT_CACHE"), verbose=0).cache
+@Memory(os.environ.get("CEOPT_PEER_CACHE"), verbose=0).cache
 def peer_runs(method, name, budget, seeds):
     """Rows of (estimate, low, high, evaluations), with NaN for a run that gave no result."""
     ot.Log.Show(ot.Log.NONE)
