@@ -10,6 +10,7 @@ from benchmarks import mixed, noise
 from benchmarks._bbob import hitting_times, shares
 from benchmarks._mixed_problems import SHAPES
 from benchmarks._report import table, write_report
+from ceopt import CEOptimizer, Real
 
 D, INSTANCES, EVALS_PER_VARIABLE = 10, [11, 12], 500
 SEEDS = range(11, 14)
@@ -19,6 +20,20 @@ def bbob():
     times = hitting_times(solvers.ceopt, D, INSTANCES, per_variable=EVALS_PER_VARIABLE)
     reached = shares(times, D)
     return [float(reached.mean()), float(reached[-1])]
+
+
+def unguided():
+    """Where the population is too large for the model to be used."""
+    d, counts = 100, []
+    for turned in False, True:
+        for seed in SEEDS:
+            problem = noise.Problem(lambda z: z**2 @ np.logspace(0, 4, d), seed, turned=turned, d=d)
+            limits = {"population_size": d, "target": 1e-8, "max_evals": 10**6, "seed": seed}
+            opt = CEOptimizer(Real(-5, 5, size=d), **limits)
+            while not opt.done:
+                opt.tell(problem.true(opt.ask()))
+            counts.append(opt.result.nfev)
+    return [f"{count:,.0f}" for count in np.median(np.reshape(counts, (2, -1)), axis=1)]
 
 
 def mixed_spaces():
@@ -46,7 +61,16 @@ STUDIES = [
             "warped costs": ("quadratic.N_WARPS", 1),
             "correlations": ("gaussian.LARGEST_CORRELATED", 0),
             "fast learning of scales": ("gaussian.SCALE_LEARNING", 0),
-            "orthogonal samples": ("gaussian.LARGEST_ORTHOGONAL", 0),
+            "negative weights": ("weights.NEGATIVE_WEIGHT", 0),
+        },
+    ),
+    (
+        "Evaluations to reach 1e-8 on an ellipsoid of condition 10,000, with 100 variables and a "
+        f"population of 100, where there is no quadratic model; the median of {len(SEEDS)} seeds.",
+        unguided,
+        ["along the axes", "rotated"],
+        {
+            "fast learning of scales": ("gaussian.SCALE_LEARNING", 0),
             "negative weights": ("weights.NEGATIVE_WEIGHT", 0),
         },
     ),

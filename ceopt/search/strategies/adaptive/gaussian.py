@@ -2,8 +2,8 @@
 
 The refit is taken about the old mean, so that the distribution stretches along the way it is
 moving. Evolution paths and step-size control are from CMA-ES (Hansen and Ostermeier, 2001), the
-separate and faster learning of each variable's scale from Akimoto and Hansen (2020), orthogonal
-samples from Wang, Emmerich and Bäck (2014), and the cap on foreign steps from Hansen (2011).
+separate and faster learning of each variable's scale from Akimoto and Hansen (2020), and the cap
+on foreign steps from Hansen (2011).
 """
 
 import math
@@ -17,7 +17,6 @@ from ceopt._types import Floats, Mask
 from ceopt.search.strategies.adaptive.weights import Rates, Weighting
 
 LARGEST_CORRELATED = 300  # variables; more would take millions of evaluations to correlate
-LARGEST_ORTHOGONAL = 40
 SCALE_LEARNING = 1.0
 _NARROWEST = 1e-30
 _SMALLEST_EIGENVALUE = 1e-15  # of the correlation matrix
@@ -95,7 +94,7 @@ class Gaussian:
         return math.sqrt(d) + 2 * d / (d + 2)
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        return self.from_white(_white_noise(n, len(self.mean), rng))
+        return self.from_white(rng.standard_normal((n, len(self.mean))))
 
     def from_white(self, white: Floats) -> Floats:
         points = self.correlate(white) * self.scales
@@ -184,16 +183,3 @@ class Gaussian:
         excess = math.sqrt(square) / by_chance - math.sqrt(self.size_path_variance)
         is_steady = square < (2 + 4 / (d + 1)) * d * self.size_path_variance
         return min(decay / how.size_damping * excess, 1.0), is_steady
-
-
-def _white_noise(n: int, d: int, rng: np.random.Generator) -> Floats:
-    """Standard normal rows. A small sample is made orthogonal, so that it covers more ground."""
-    noise = rng.standard_normal((n, d))
-    if not 1 < d <= LARGEST_ORTHOGONAL or n > 4 * d + 8:
-        return noise
-    size = min(n, d)
-    blocks = np.concatenate([noise, rng.standard_normal((-n % size, d))]).reshape(-1, size, d)
-    # Gram-Schmidt by way of Cholesky, which unlike QR leaves no bias in the signs.
-    gram = blocks @ blocks.transpose(0, 2, 1) + 1e-10 * np.eye(size)
-    directions = np.linalg.solve(np.linalg.cholesky(gram), blocks).reshape(-1, d)[:n]
-    return np.asarray(directions * np.sqrt(np.einsum("ij,ij->i", noise, noise))[:, None])

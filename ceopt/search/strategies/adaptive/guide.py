@@ -21,6 +21,7 @@ from ceopt.search.strategies.adaptive.newton import Step
 from ceopt.search.strategies.adaptive.quadratic import Quadratic, count_coefficients
 from ceopt.search.strategies.adaptive.tables import Tables
 from ceopt.search.strategies.adaptive.tip import TipSearch
+from ceopt.spaces.base import Frame
 
 LARGEST_GUIDED = 200  # variables
 STEERING = 1.0
@@ -111,7 +112,7 @@ class Guide:
         self.tip, step = found
         earned = (float(self.agreements[search.warp]) - _FAIR) / (_GOOD - _FAIR)
         if (trust := STEERING * alpha * min(earned, 1.0)) > 0:
-            _steer(search.gaussian, self.tip, step, search.model.whitening is not None, trust)
+            _steer(search, self.tip, step, coordinates.frame, trust)
 
     def _is_due(self, n_coefficients: int, generation_size: int) -> bool:
         """A large or poor model is fitted less often, to bound the time spent on each result."""
@@ -144,19 +145,26 @@ class Guide:
             self.misses = np.median(np.abs(misses[:, n:]), axis=0) * model.units[1:]
 
 
-def _steer(gaussian: Gaussian, tip: Floats, step: Step, is_white: bool, trust: float) -> None:
+def _steer(search: TipSearch, tip: Floats, step: Step, frame: Frame, trust: float) -> None:
     """Move towards the tip, widen where the model is flat, and shrink if the tip was near."""
+    gaussian = search.gaussian
     distance = gaussian.to_white(tip)
-    nearness = math.sqrt(distance @ distance) / (_NEAR * gaussian.reach)
-    gaussian.mean = gaussian.mean + trust * (tip - gaussian.mean)
     logs = np.log(step.curvatures)
     logs = np.clip(logs - np.sort(logs)[len(logs) // 2], -_LOG_STRETCH, _LOG_STRETCH)
     variances = np.exp(_SHAPE_RATE * trust * (logs.sum() / len(logs) - logs))
-    if is_white and gaussian.correlation is not None:
+    if search.model.whitening is not None and gaussian.correlation is not None:
         growth = gaussian.correlation.apply((step.axes * variances) @ step.axes.T)
     else:
         growth = np.sqrt(step.axes**2 @ variances)
-    gaussian.std = gaussian.std * growth * max(nearness, 0.1) ** (_SIZE_RATE * trust)
+    if np.count_nonzero(np.minimum(tip - frame.lower, frame.upper - tip) < 1e-9):
+        # Selection pushes the mean out through that bound. Pulling it back each generation would
+        # look like steady progress, and the normal would never shrink.
+        growth = growth / max(1.0, math.exp(np.log(growth).mean()))
+    else:
+        nearness = math.sqrt(distance @ distance) / (_NEAR * gaussian.reach)
+        gaussian.mean = gaussian.mean + trust * (tip - gaussian.mean)
+        growth = growth * max(nearness, 0.1) ** (_SIZE_RATE * trust)
+    gaussian.std = gaussian.std * growth
 
 
 def _finite(results: Results) -> Results:

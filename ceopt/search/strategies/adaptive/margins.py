@@ -49,32 +49,37 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
     gaussian.mean = mean
 
 
-def into_box(points: Floats, frame: Frame, factor: Floats) -> Floats:
-    """Bring points onto the box by the way that is shortest under ``factor.T @ factor``."""
+def into_box(points: Floats, frame: Frame, factor: Floats, rounds: int = 3) -> Floats:
+    """Bring points onto the box by the way that is shortest under ``factor.T @ factor``.
+
+    Each round pins the coordinates that are outside, and frees those that their bound pulls on.
+    """
     if not _is_outside(points, frame):
         return points
-    moved, pinned = points.copy(), np.zeros(points.shape, dtype=bool)
-    goal = points.copy()
-    for _ in range(3):
+    moved, goals, covariance = points.copy(), points.copy(), factor.T @ factor
+    sides, forces = np.zeros(points.shape), np.zeros(points.shape)  # a side is 1 at a lower bound
+    for _ in range(rounds):
         inside = np.minimum(np.maximum(moved, frame.lower), frame.upper)
-        outside = (inside != moved) & ~pinned
-        rows = outside.any(axis=1)
-        pinned |= outside
-        if not 0 < rows.sum() * float(pinned.any(axis=0).sum()) ** 3 <= _MOST_WORK:
+        outside, pulled = inside != moved, forces * sides < 0
+        rows = (outside | pulled).any(axis=1)
+        sides[outside], sides[pulled] = np.sign(inside - moved)[outside], 0
+        if not 0 < rows.sum() * float(sides.any(axis=0).sum()) ** 3 <= _MOST_WORK:
             break
-        goal[outside] = inside[outside]
-        moved[rows] = _conditioned(points[rows], goal[rows], pinned[rows], factor.T @ factor)
+        goals[outside], pinned = inside[outside], sides[rows] != 0
+        forces[rows] = _forces(goals[rows] - points[rows], pinned, covariance)
+        moved[rows] = np.where(pinned, goals[rows], points[rows] + forces[rows] @ covariance)
     return np.minimum(np.maximum(moved, frame.lower), frame.upper)
 
 
-def _conditioned(points: Floats, goals: Floats, pinned: Mask, covariance: Floats) -> Floats:
-    """The pinned coordinates moved to their goals, and the others as ``covariance`` predicts."""
+def _forces(shifts: Floats, pinned: Mask, covariance: Floats) -> Floats:
+    """What, times ``covariance``, gives the pinned coordinates their shifts; 0 for the others."""
     axes = np.flatnonzero(pinned.any(axis=0))
-    own, columns = pinned[:, axes], covariance[:, axes]
-    systems = columns[axes] * (own[:, None] & own[:, :, None])
-    systems += np.diag(columns[axes].diagonal()) * (1e-12 + ~own[:, None])
-    forces = np.linalg.solve(systems, ((goals - points)[:, axes] * own)[..., None])[..., 0]
-    return np.where(pinned, goals, points + forces @ columns.T)
+    own, block = pinned[:, axes], covariance[axes[:, None], axes]
+    systems = block * (own[:, None] & own[:, :, None])
+    systems += np.diag(block.diagonal()) * (1e-12 + ~own[:, None])
+    forces = np.zeros(shifts.shape)
+    forces[:, axes] = np.linalg.solve(systems, (shifts[:, axes] * own)[..., None])[..., 0]
+    return forces
 
 
 def repaired(points: Floats, gaussian: Gaussian, frame: Frame) -> Floats:

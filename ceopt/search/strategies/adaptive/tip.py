@@ -14,6 +14,7 @@ from ceopt.search.strategies.adaptive.quadratic import Quadratic
 from ceopt.spaces.base import Frame
 
 _RADIUS = 1.5  # of the trust region, in units of the normal's reach
+_MOST_WIDENINGS = 6
 
 
 @dataclass
@@ -53,15 +54,30 @@ class TipSearch:
         to_points = np.diag(model.scales)  # from the model's coordinates
         if model.whitening is not None:
             to_points = gaussian.correlate(to_points).T
-        problem = *model.derivatives(self.warp, gaussian), _RADIUS * gaussian.reach, self.error
-        if len(model.units) == 1:
-            step: Step | None = free_step(*problem)
-        else:
-            step = limited_step(*problem, self._limits(to_points, frame))
-        if step is None:
-            return None
-        factor = (step.axes / np.sqrt(step.curvatures)).T @ to_points
-        return into_box((model.centre + step.vector @ to_points)[None], frame, factor)[0], step
+        derivatives, radius = model.derivatives(self.warp, gaussian), _RADIUS * gaussian.reach
+
+        def boxed(step: Step) -> Floats:
+            factor = (step.axes / np.sqrt(step.curvatures)).T @ to_points
+            points = into_box((model.centre + step.vector @ to_points)[None], frame, factor, 12)
+            return np.asarray(points[0])
+
+        if len(model.units) > 1:
+            step = limited_step(*derivatives, radius, self.error, self._limits(to_points, frame))
+            return None if step is None else (boxed(step), step)
+        # A slope into a bound uses up the radius and goes nowhere: allow for what the box cuts off.
+        allowed = radius
+        for _ in range(_MOST_WIDENINGS):
+            step = free_step(*derivatives, allowed, self.error)
+            tip = boxed(step)
+            if np.linalg.norm(step.vector) < 0.9 * allowed:
+                break
+            taken = (tip - model.centre) / model.scales
+            length = np.linalg.norm(taken if model.whitening is None else gaussian.decorrelate(taken))
+            if length > radius / 2:
+                break
+            allowed *= radius / max(float(length), radius / 30)
+        assert step is not None
+        return tip, step
 
     def _limits(self, to_points: Floats, frame: Frame) -> Limits:
         model, first = self.model, quadratic.N_WARPS
