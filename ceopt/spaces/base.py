@@ -131,6 +131,10 @@ class RegionSpace(NumericSpace):
     @abstractmethod
     def _dimension(self) -> int: ...
 
+    @abstractmethod
+    def _inequalities(self) -> Floats:
+        """The region is ``inequalities @ coordinates <= 1``."""
+
     @property
     def _frame(self) -> Frame:
         far = np.full(self._dimension, np.inf)

@@ -83,6 +83,9 @@ class Polytope(RegionSpace):
     def _dimension(self) -> int:
         return int(self._axes.shape[1])
 
+    def _inequalities(self) -> Floats:
+        return self._faces
+
     @property
     def _rule(self) -> str:
         return "satisfy A @ x <= b and low <= x <= high"

@@ -45,6 +45,9 @@ class Simplex(RegionSpace):
     def _unit(self) -> float:
         return 0.7 / self.size
 
+    def _inequalities(self) -> Floats:
+        return -self.size * self._unit * self._reflect(np.eye(self.size))[:, :-1]
+
     def _random(self, n: int, rng: np.random.Generator) -> Floats:
         return rng.dirichlet(np.ones(self.size), n)
 

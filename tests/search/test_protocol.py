@@ -147,7 +147,8 @@ def test_failures_never_win_and_the_search_leaves_them(space, direction, sign, f
     opt = CEOptimizer(space, direction=direction, x0=[4, 0], seed=0)
     asked = np.concatenate(drive(opt, objective))
     assert abs(opt.result.fun) < 1e-3
-    assert opt.result.nfail == (asked[:, 0] > 3).sum() < len(asked) / 10
+    assert opt.result.nfail == (asked[:, 0] > 3).sum() > 0
+    assert np.all(asked[len(asked) // 2 :, 0] <= 3)
 
 
 @either

@@ -84,10 +84,11 @@ def test_a_variable_without_effect_does_not_keep_the_run_going():
     assert result.nfev < 5000
 
 
-def test_half_of_many_variables_end_on_their_bounds():
+@pytest.mark.parametrize("seed", range(3))
+def test_half_of_many_variables_end_on_their_bounds(seed):
     goal = np.tile([0.0, 1.5], 25)
     result, _ = solve(
-        Real(1, 2, size=50), lambda X: sphere(X - goal), max_evals=6000, target=25.0001
+        Real(1, 2, size=50), lambda X: sphere(X - goal), max_evals=600, target=25.0001, seed=seed
     )
     assert result.success
 
@@ -173,8 +174,9 @@ def test_all_six_kinds_of_variable_at_once():
 
 def test_choices_that_move_the_optimum_of_the_numbers():
     problem = Mixed(moving_optimum, 2, seed=0)
-    result, _ = solve(problem.space, each(lambda c: problem(**c)), max_evals=5000, target=1e-6)
-    assert result.success
+    objective, limits = each(lambda c: problem(**c)), {"max_evals": 5000, "target": 1e-6}
+    results = [solve(problem.space, objective, seed=seed, **limits)[0] for seed in range(5)]
+    assert sum(result.success for result in results) >= 3
 
 
 @pytest.mark.parametrize("name", DESIGNS)

@@ -21,7 +21,7 @@ def slanted():
     return gaussian
 
 
-def test_orthogonal_samples_are_still_normal():
+def test_samples_have_the_normals_covariance():
     gaussian, rng = slanted(), np.random.default_rng(0)
     points = np.concatenate([gaussian.sample(5, rng) for _ in range(2000)])
     np.testing.assert_allclose(np.cov(points.T), COVARIANCE, atol=0.15)

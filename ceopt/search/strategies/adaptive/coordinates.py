@@ -47,6 +47,15 @@ class Coordinates:
         return [(space, axes) for space, _, axes in self.parts if isinstance(space, RegionSpace)]
 
     @cached_property
+    def faces(self) -> Floats:
+        """The regions are ``faces @ point <= 1``."""
+        blocks = [np.empty((0, self.dimension))]
+        for region, axes in self.regions:
+            room = (0, 0), (axes.start, self.dimension - axes.stop)
+            blocks.append(np.pad(region._inequalities(), room))
+        return np.vstack(blocks)
+
+    @cached_property
     def is_rounded(self) -> bool:
         """Whether a point within the frame can still stand for another."""
         return bool(self.regions) or bool(self.on_grid.any())
@@ -88,6 +97,10 @@ class Coordinates:
     def nearest(self, point: Floats) -> Floats:
         """The point of the row that ``point`` stands for."""
         return np.asarray(self.to_points(self.to_rows(point[None]))[0])
+
+    def is_on_boundary(self, point: Floats) -> bool:
+        gaps = point - self.frame.lower, self.frame.upper - point, 1 - self.faces @ point
+        return bool(np.concatenate(gaps).min() < 1e-9)
 
     def cells(self, point: Floats) -> Floats:
         """The distance between grid values near ``point``; 0 for continuous coordinates."""

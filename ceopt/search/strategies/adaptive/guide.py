@@ -21,7 +21,6 @@ from ceopt.search.strategies.adaptive.newton import Step
 from ceopt.search.strategies.adaptive.quadratic import Quadratic, count_coefficients
 from ceopt.search.strategies.adaptive.tables import Tables
 from ceopt.search.strategies.adaptive.tip import TipSearch
-from ceopt.spaces.base import Frame
 
 LARGEST_GUIDED = 200  # variables
 STEERING = 1.0
@@ -112,7 +111,7 @@ class Guide:
         self.tip, step = found
         earned = (float(self.agreements[search.warp]) - _FAIR) / (_GOOD - _FAIR)
         if (trust := STEERING * alpha * min(earned, 1.0)) > 0:
-            _steer(search, self.tip, step, coordinates.frame, trust)
+            _steer(search, self.tip, step, coordinates.is_on_boundary(self.tip), trust)
 
     def _is_due(self, n_coefficients: int, generation_size: int) -> bool:
         """A large or poor model is fitted less often, to bound the time spent on each result."""
@@ -145,7 +144,7 @@ class Guide:
             self.misses = np.median(np.abs(misses[:, n:]), axis=0) * model.units[1:]
 
 
-def _steer(search: TipSearch, tip: Floats, step: Step, frame: Frame, trust: float) -> None:
+def _steer(search: TipSearch, tip: Floats, step: Step, is_on_boundary: bool, trust: float) -> None:
     """Move towards the tip, widen where the model is flat, and shrink if the tip was near."""
     gaussian = search.gaussian
     distance = gaussian.to_white(tip)
@@ -156,8 +155,8 @@ def _steer(search: TipSearch, tip: Floats, step: Step, frame: Frame, trust: floa
         growth = gaussian.correlation.apply((step.axes * variances) @ step.axes.T)
     else:
         growth = np.sqrt(step.axes**2 @ variances)
-    if np.count_nonzero(np.minimum(tip - frame.lower, frame.upper - tip) < 1e-9):
-        # Selection pushes the mean out through that bound. Pulling it back each generation would
+    if is_on_boundary:
+        # Selection pushes the mean out through it. Pulling the mean back each generation would
         # look like steady progress, and the normal would never shrink.
         growth = growth / max(1.0, math.exp(np.log(growth).mean()))
     else:

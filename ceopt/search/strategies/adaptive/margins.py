@@ -8,6 +8,7 @@ import numpy as np
 from ceopt._types import Floats, Mask
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
+from ceopt.spaces._inequalities import shortest_step
 from ceopt.spaces.base import Frame
 
 CHANGE_SHARE = 0.3  # of a settled search's candidates, that differ in some discrete variable
@@ -32,20 +33,19 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
     mean = gaussian.mean
     if _is_outside(mean, frame):
         # Drawn back a little, so that only steady selection holds it outside.
-        inside = np.clip(repaired(mean[None], gaussian, frame)[0], frame.lower, frame.upper)
+        inside = np.clip(_in_box(mean[None], gaussian, frame)[0], frame.lower, frame.upper)
         mean = mean + (inside - mean) / (coordinates.dimension + 2)
         room = np.maximum(overhang, 0)
-        mean = repaired(mean[None], gaussian, Frame(mean, frame.lower - room, frame.upper + room))[
-            0
-        ]
+        roomy = Frame(mean, frame.lower - room, frame.upper + room)
+        mean = _in_box(mean[None], gaussian, roomy)[0]
     mean = np.minimum(np.maximum(mean, frame.lower - overhang), frame.upper + overhang)
-    for region, axes in coordinates.regions:
-        inside = region._to_coordinates(region._from_coordinates(mean[None, axes]))[0]
-        outward = np.zeros_like(mean)
-        outward[axes] = mean[axes] - inside
-        spread = np.linalg.norm(gaussian.correlate(outward * gaussian.std))
-        if outward @ outward > depth * spread:
-            mean -= outward * (1 - depth * spread / (outward @ outward))
+    if coordinates.regions:
+        inside = _in_regions(mean[None], gaussian, coordinates)[0]
+        for region, axes in coordinates.regions:
+            inside[axes] = region._to_coordinates(region._from_coordinates(inside[None, axes]))[0]
+        distance = float(np.linalg.norm(gaussian.decorrelate((mean - inside) / gaussian.scales)))
+        deepest = depth * coordinates.dimension**0.5
+        mean = inside + (mean - inside) * min(1.0, deepest / (distance + 1e-100))
     gaussian.mean = mean
 
 
@@ -82,8 +82,29 @@ def _forces(shifts: Floats, pinned: Mask, covariance: Floats) -> Floats:
     return forces
 
 
-def repaired(points: Floats, gaussian: Gaussian, frame: Frame) -> Floats:
-    """Points that clipping will not throw out of the normal's own valley."""
+def into_regions(points: Floats, faces: Floats, factor: Floats) -> Floats:
+    """As `into_box`, for ``faces @ point <= 1``."""
+    if not len(faces):
+        return points
+    moved, excesses, normals = points.copy(), points @ faces.T - 1, faces @ factor.T
+    for index in np.flatnonzero((excesses > 0).any(axis=1)):
+        if (found := shortest_step(normals, excesses[index])) is not None:
+            moved[index] += found[0] @ factor
+    return moved
+
+
+def repaired(points: Floats, gaussian: Gaussian, coordinates: Coordinates) -> Floats:
+    """Points that the spaces' own clipping will not throw out of the normal's valley."""
+    return _in_regions(_in_box(points, gaussian, coordinates.frame), gaussian, coordinates)
+
+
+def _in_regions(points: Floats, gaussian: Gaussian, coordinates: Coordinates) -> Floats:
+    if not coordinates.regions or gaussian.correlation is None:
+        return points
+    return into_regions(points, coordinates.faces, gaussian.correlation.root * gaussian.scales)
+
+
+def _in_box(points: Floats, gaussian: Gaussian, frame: Frame) -> Floats:
     correlation = gaussian.correlation
     if correlation is None or correlation.elongation < _NEARLY_ROUND:
         return points

@@ -86,7 +86,7 @@ class Adaptive(Strategy):
         points = self.gaussian.sample(n if draws is None else int(draws.sum()), rng)
         if self.guide.tip is not None:
             points[: 1 if draws is None else draws[0]], self.guide.tip = self.guide.tip, None
-        rows = coordinates.to_rows(repaired(points, self.gaussian, coordinates.frame))
+        rows = coordinates.to_rows(repaired(points, self.gaussian, coordinates))
         self.tables.fill(rows, rng)
         if screen is not None and draws is not None and len(rows) > n:
             chosen = screen.choose(rows, draws)
@@ -114,9 +114,7 @@ class Adaptive(Strategy):
 
     def finalists(self) -> Floats:
         point = self.gaussian.mean if self.steadying is None else self.steadying.average
-        rows = self._coordinates.to_rows(
-            repaired(point[None], self.gaussian, self._coordinates.frame)
-        )
+        rows = self._coordinates.to_rows(repaired(point[None], self.gaussian, self._coordinates))
         self.tables.fill_likeliest(rows[0])
         return rows
 
