@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from ceopt import Polytope, Real, Simplex
+from ceopt import Integer, Polytope, Real, Simplex, minimize
 from ceopt.search.strategies.adaptive.margins import into_box, into_regions
 from ceopt.spaces.base import Frame
 from tests.search.driving import solve, sphere
@@ -57,3 +57,27 @@ def test_both_projections_match_bounded_least_squares(seed):
     boxed = into_box(point[None], Frame(0 * ones, -ones, ones), factor, rounds=12)
     faced = into_regions(point[None], np.vstack([np.eye(D), -np.eye(D)]), factor)
     np.testing.assert_allclose([boxed[0], faced[0]], [nearest, nearest], atol=1e-7)
+
+
+@seeds
+@pytest.mark.parametrize(
+    ("space", "best"),
+    [
+        (Real(0, 1000, size=1), [0.01]),
+        (Real(0, 1000, size=5), [0.1] * 5),
+        (Integer(0, 10**9, size=3), [123_456] * 3),
+        (Integer(0, 1000, size=8), [0, 1, 2, 0, 1000, 999, 500, 3]),
+        (Simplex(4), [0.997, 0.001, 0.001, 0.001]),
+    ],
+)
+def test_an_optimum_just_inside_the_boundary(space, best, seed):
+    options = {"max_evals": 2000, "target": 1e-4, "seed": seed}
+    assert solve(space, lambda X: np.abs(X - best).sum(axis=1), **options)[0].success
+
+
+def test_a_slope_along_a_curved_constraint():
+    def gap(seed):
+        ball = {"constraints": lambda x: np.linalg.norm(x) - 1, "max_evals": 1500, "seed": seed}
+        return minimize(np.sum, Real(-5, 5, size=D), target=1e-4 - D**0.5, **ball).fun + D**0.5
+
+    assert np.median(list(map(gap, range(5)))) < 1e-3

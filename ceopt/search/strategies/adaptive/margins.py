@@ -12,6 +12,8 @@ from ceopt.spaces._inequalities import shortest_step
 from ceopt.spaces.base import Frame
 
 CHANGE_SHARE = 0.3  # of a settled search's candidates, that differ in some discrete variable
+_CLOSING = 0.5  # of the spread, in a generation
+_CLOSEST = 1e-8
 _MOST_WORK = 1e8  # operations for one batch, beyond which it is clipped
 _NEARLY_ROUND = 2.0  # an elongation below which plain clipping does as well
 
@@ -29,7 +31,7 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
     if coordinates.on_grid.any():
         cells = coordinates.cells(np.clip(gaussian.mean, frame.lower, frame.upper))
         gaussian.floor = cells / (2 * _quantile(CHANGE_SHARE / (2 * n_discrete + 2)))
-        overhang = np.where(coordinates.on_grid, -cells / 2, overhang)
+        overhang = np.maximum(overhang - cells, -cells / 2)
     mean = gaussian.mean
     if _is_outside(mean, frame):
         # Drawn back a little, so that only steady selection holds it outside.
@@ -47,6 +49,26 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
         deepest = depth * coordinates.dimension**0.5
         mean = inside + (mean - inside) * min(1.0, deepest / (distance + 1e-100))
     gaussian.mean = mean
+
+
+def close_in(gaussian: Gaussian, coordinates: Coordinates, alpha: float) -> bool:
+    """Narrow the variables that a boundary holds, to below the spread of the others.
+
+    Samples beyond a boundary all score alike, so nothing else would, and an optimum just inside
+    would never be seen. Returns whether all are held, and there is still room to look closer.
+    """
+    frame, mean = coordinates.frame, gaussian.mean
+    held = (mean < frame.lower) | (mean > frame.upper)
+    if coordinates.regions and gaussian.correlation is not None:
+        inside = _in_regions(mean[None], gaussian, coordinates)[0]
+        touched = coordinates.faces[coordinates.faces @ inside > 1 - 1e-9]
+        for _, axes in coordinates.regions:  # at a vertex
+            held[axes] = touched[:, axes].any(axis=1).sum() >= axes.stop - axes.start
+    if held.any():
+        others = 0.0 if held.all() else np.exp(np.log(gaussian.std[~held]).mean())
+        narrower = np.clip(others * (1 - held.mean()), _CLOSING**alpha * gaussian.std, gaussian.std)
+        gaussian.std = np.where(held, narrower, gaussian.std)
+    return bool(held.all() and gaussian.std.max(initial=0.0) > _CLOSEST)
 
 
 def into_box(points: Floats, frame: Frame, factor: Floats, rounds: int = 3) -> Floats:

@@ -44,14 +44,15 @@ class Steadying:
         for batch in batches:
             batch[twins] = batch[twins - 1]
 
-    def learn(self, results: Results, gaussian: Gaussian, alpha: float) -> None:
+    def learn(self, results: Results, gaussian: Gaussian, centre: Floats, alpha: float) -> None:
+        """``centre`` is the point of the space that the normal's mean stands for."""
         self.evaluations += len(results)
         self._measure_noise(results)
         # A wide distribution averages over lopsided ground, so less signal has to do later on.
         wanted = _SIGNAL * (self.smallest / self.size) ** 0.2
         gaussian.std = gaussian.std * math.exp(alpha * WIDENING * max(wanted - 1 + self.noise, 0))
         self._resize(Results(results.rows[:, :0], results.costs, results.constraints))
-        self._average(gaussian, len(results))
+        self._average(gaussian, centre, len(results))
 
     def _measure_noise(self, results: Results) -> None:
         # Sorting by some of the columns is enough to bring twins together.
@@ -72,9 +73,9 @@ class Steadying:
             self.size = max(min(size, _LARGEST_SIZE * math.sqrt(self.evaluations)), self.smallest)
         self.previous = latest
 
-    def _average(self, gaussian: Gaussian, n: int) -> None:
-        lag = (self.average - gaussian.mean) * max(1 - _RECENCY * n / self.evaluations, 0)
+    def _average(self, gaussian: Gaussian, centre: Floats, n: int) -> None:
+        lag = (self.average - centre) * max(1 - _RECENCY * n / self.evaluations, 0)
         # A mean that has left the average farther behind than chance would is getting somewhere.
         leash = LEASH * math.sqrt(4 * len(lag) / n)
         length = float(np.linalg.norm(gaussian.to_white(gaussian.mean + lag)))
-        self.average = gaussian.mean + lag * (leash / length if length > leash else 1.0)
+        self.average = centre + lag * (leash / length if length > leash else 1.0)

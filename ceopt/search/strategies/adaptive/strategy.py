@@ -15,7 +15,7 @@ from ceopt.search.smoothing import Alpha
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
 from ceopt.search.strategies.adaptive.guide import Guide, is_worthwhile
-from ceopt.search.strategies.adaptive.margins import keep_margins, repaired
+from ceopt.search.strategies.adaptive.margins import close_in, keep_margins, repaired
 from ceopt.search.strategies.adaptive.proposals import FOREIGN, Proposals
 from ceopt.search.strategies.adaptive.screen import Screen
 from ceopt.search.strategies.adaptive.steadying import Steadying
@@ -107,8 +107,12 @@ class Adaptive(Strategy):
         if len(results) > 1:
             self._learn(results, points, born, alpha, rng)
         self.generation += 1
-        if self.steadying is None and alpha and self.watch.is_over(self.spread, self._patience):
-            self._restart(rng)
+        if self.steadying is None and alpha:
+            # Beside a measured constraint, narrowing at the bounds strands the search on its edge.
+            may_close = self.watch.has_varied and not results.constraints.size
+            is_closing = may_close and close_in(self.gaussian, self._coordinates, alpha)
+            if not is_closing and self.watch.is_over(self.spread, self._patience):
+                self._restart(rng)
         keep_margins(self.gaussian, self._coordinates, self._n_discrete)
         vars(self).pop("_screen", None)
 
@@ -159,7 +163,8 @@ class Adaptive(Strategy):
                 freedom = 0.0 if self.is_filtered else alpha
                 self.guide.learn(results, gaussian, self._coordinates, self.tables, freedom, rng)
         if self.steadying is not None:
-            self.steadying.learn(results, gaussian, alpha)
+            centre = repaired(gaussian.mean[None], gaussian, self._coordinates)[0]
+            self.steadying.learn(results, gaussian, centre, alpha)
         if self._n_discrete and d + self.tables.n_cells <= _LARGEST_SCREENED and SCREENED_RESULTS:
             self.recent = Results.join([self.recent, results])[-SCREENED_RESULTS:]
         self.converged = self.converged or self.watch.is_settled(self.spread)

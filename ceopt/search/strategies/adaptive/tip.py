@@ -56,34 +56,28 @@ class TipSearch:
         if model.whitening is not None:
             to_points = gaussian.correlate(to_points).T
         derivatives, radius = model.derivatives(self.warp, gaussian), _RADIUS * gaussian.reach
-
-        def boxed(step: Step) -> Floats:
-            factor = (step.axes / np.sqrt(step.curvatures)).T @ to_points
-            points = into_box(
-                (model.centre + step.vector @ to_points)[None], frame, factor, _ROUNDS
-            )
-            return np.asarray(into_regions(points, faces, factor)[0])
-
-        if len(model.units) > 1:
-            limits = self._limits(to_points, frame, faces)
-            step = limited_step(*derivatives, radius, self.error, limits)
-            return None if step is None else (boxed(step), step)
-        # A slope into a bound uses up the radius and goes nowhere: allow for what the box cuts off.
-        allowed = radius
+        limits = self._limits(to_points, frame, faces) if len(model.units) > 1 else None
+        # A slope into a boundary uses up the radius and goes nowhere, so allow for what is cut off.
+        found, allowed, length = None, radius, 0.0
         for _ in range(_MOST_WIDENINGS):
-            step = free_step(*derivatives, allowed, self.error)
-            tip = boxed(step)
-            if np.linalg.norm(step.vector) < 0.9 * allowed:
+            problem = *derivatives, allowed, self.error
+            step = free_step(*problem) if limits is None else limited_step(*problem, limits)
+            if step is None:
                 break
+            factor = (step.axes / np.sqrt(step.curvatures)).T @ to_points
+            tips = into_box((model.centre + step.vector @ to_points)[None], frame, factor, _ROUNDS)
+            tip = into_regions(tips, faces, factor)[0]
             taken = (tip - model.centre) / model.scales
-            length = np.linalg.norm(
-                taken if model.whitening is None else gaussian.decorrelate(taken)
-            )
-            if length > radius / 2:
+            white = taken if model.whitening is None else gaussian.decorrelate(taken)
+            previous, length = length, float(np.linalg.norm(white))
+            if found is not None and length > 2 * radius:
                 break
-            allowed *= radius / max(float(length), radius / 30)
-        assert step is not None
-        return tip, step
+            found = tip, step
+            is_free = limits is None and np.linalg.norm(step.vector) < 0.9 * allowed
+            if is_free or not 1.05 * previous < length < radius / 2:
+                break
+            allowed *= min(radius / length, 30)
+        return found
 
     def _limits(self, to_points: Floats, frame: Frame, faces: Floats) -> Limits:
         model, first = self.model, quadratic.N_WARPS
