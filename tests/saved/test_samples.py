@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from ceopt import cli, minimize
+from ceopt import CEOptimizer, cli, minimize
+from tests.saved.optimizers import BUDGET, answer, record_of
 from tests.saved.write_samples import CHECKPOINTS, HERE, OPTIONS, SHEET, objective, write_samples
 
 KEPT = [
@@ -52,3 +53,13 @@ def test_samples_written_now_do_the_same(tmp_path, monkeypatch, status):
     monkeypatch.chdir(tmp_path / "now")
     for name in json.loads(Path("expected.json").read_text()):
         check(name, status)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.npz")), ids=lambda path: path.stem)
+def test_a_kept_optimizer_opens_whole_and_finishes(path):
+    opt = CEOptimizer.load(path)
+    assert json.dumps(record_of(opt)) == path.with_suffix(".json").read_text().strip()
+    answer(opt, opt.pending)
+    while not opt.done:
+        answer(opt, opt.ask())
+    assert (opt.result.nfev, opt.result.success) == (BUDGET, True)

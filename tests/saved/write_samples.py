@@ -1,7 +1,7 @@
 """Write the saved files that every later version must open.
 
 Run this once for each release. It replaces that release's folder and leaves the others alone.
-``expected.json`` records what each sample held when it was written.
+A JSON file records what each sample held when it was written.
 """
 
 import contextlib
@@ -13,6 +13,7 @@ from unittest import mock
 
 from ceopt import Categorical, Integer, Real, cli, minimize
 from ceopt.distributions import Bernoulli, Normal
+from tests.saved.optimizers import OPTIMIZERS, caught_midway, record_of
 
 HERE = Path(__file__).resolve().parent
 
@@ -56,6 +57,10 @@ def write_samples(folder):
     expected = {name: _crashed_run(folder / name, space) for name, space in CHECKPOINTS.items()}
     expected["command-run"] = _command_run(folder / "command-run")
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    for name, setting in OPTIMIZERS.items():
+        opt = caught_midway(*setting)
+        opt.save(folder / f"{name}.npz")
+        (folder / f"{name}.json").write_text(json.dumps(record_of(opt)) + "\n")
 
 
 def _crashed_run(path, space):
