@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from ceopt import Binary, Categorical, CEOptimizer, Integer, Permutation, Polytope, Real, Simplex
+from ceopt import (
+    Binary,
+    Categorical,
+    CEOptimizer,
+    Integer,
+    Permutation,
+    Polytope,
+    Real,
+    Simplex,
+    stop,
+)
 from ceopt import distributions as families
-from ceopt import stop
 
 EVEN = np.full((3, 3), 1 / 3)
 CHOICES = {
