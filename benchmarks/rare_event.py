@@ -1,6 +1,6 @@
 """Accuracy and coverage of `estimate_probability` with its default settings.
 
-python -m benchmarks.rare_event {reference,hard,time} [--seeds N] [--peer-seeds N]
+python -m benchmarks.rare_event [reference|hard|time] [--seeds N] [--peer-seeds N]
 """
 
 import argparse
@@ -112,13 +112,15 @@ def own_time(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["reference", "hard", "time"])
+    parser.add_argument("part", nargs="?", choices=["reference", "hard", "time"], help="or all")
     parser.add_argument("--seeds", type=int, help="by default 100, or 3 for the time")
     parser.add_argument("--peer-seeds", type=int, help="by default as many as --seeds")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", EstimateWarning)
-    seeds = arguments.seeds or (3 if arguments.part == "time" else 100)
-    if arguments.part == "reference":
+    seeds = arguments.seeds or 100
+    if arguments.part in (None, "reference"):
         reference(seeds, arguments.peer_seeds or seeds)
-    else:
-        {"hard": hard, "time": own_time}[arguments.part](seeds)
+    if arguments.part in (None, "hard"):
+        hard(seeds)
+    if arguments.part in (None, "time"):
+        own_time(arguments.seeds or 3)

@@ -103,7 +103,6 @@ class CEOptimizer:
         settings = Settings(
             population_size=population_size,
             elite_fraction=elite_fraction,
-            smoothed=smoothing is not None,
             x0=None if x0 is None else first[0],
             noisy=check_flag("noisy", noisy),
             filtered=feasible is not None,

@@ -21,7 +21,6 @@ class Settings:
 
     population_size: int | None
     elite_fraction: float | None
-    smoothed: bool  # whether `refit` may get an alpha other than 1
     x0: Floats | None  # a row; the loop hands it out first
     noisy: bool
     filtered: bool = False  # whether a `feasible` test drops proposals

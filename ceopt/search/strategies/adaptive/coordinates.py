@@ -98,9 +98,11 @@ class Coordinates:
         """The point of the row that ``point`` stands for."""
         return np.asarray(self.to_points(self.to_rows(point[None]))[0])
 
-    def is_on_boundary(self, point: Floats) -> bool:
-        gaps = point - self.frame.lower, self.frame.upper - point, 1 - self.faces @ point
-        return bool(np.concatenate(gaps).min() < 1e-9)
+    def share_a_boundary(self, *points: Floats) -> bool:
+        """Whether there is a bound or a face that every point lies on or beyond."""
+        stack = np.array(points)
+        gaps = stack - self.frame.lower, self.frame.upper - stack, 1 - stack @ self.faces.T
+        return bool(np.concatenate(gaps, axis=1).max(axis=0).min() < 1e-9)
 
     def cells(self, point: Floats) -> Floats:
         """The distance between grid values near ``point``; 0 for continuous coordinates."""

@@ -111,7 +111,8 @@ class Guide:
         self.tip, step = found
         earned = (float(self.agreements[search.warp]) - _FAIR) / (_GOOD - _FAIR)
         if (trust := STEERING * alpha * min(earned, 1.0)) > 0:
-            _steer(search, self.tip, step, coordinates.is_on_boundary(self.tip), trust)
+            is_held = coordinates.share_a_boundary(self.tip, search.gaussian.mean)
+            _steer(search, self.tip, step, is_held, trust)
 
     def _is_due(self, n_coefficients: int, generation_size: int) -> bool:
         """A large or poor model is fitted less often, to bound the time spent on each result."""
@@ -144,7 +145,7 @@ class Guide:
             self.misses = np.median(np.abs(misses[:, n:]), axis=0) * model.units[1:]
 
 
-def _steer(search: TipSearch, tip: Floats, step: Step, is_on_boundary: bool, trust: float) -> None:
+def _steer(search: TipSearch, tip: Floats, step: Step, is_held: bool, trust: float) -> None:
     """Move towards the tip, widen where the model is flat, and shrink if the tip was near."""
     gaussian = search.gaussian
     distance = gaussian.to_white(tip)
@@ -155,8 +156,8 @@ def _steer(search: TipSearch, tip: Floats, step: Step, is_on_boundary: bool, tru
         growth = gaussian.correlation.apply((step.axes * variances) @ step.axes.T)
     else:
         growth = np.sqrt(step.axes**2 @ variances)
-    if is_on_boundary:
-        # Selection pushes the mean out through it. Pulling the mean back each generation would
+    if is_held:
+        # Selection pushes the mean through a boundary. Pulling it back each generation would
         # look like steady progress, and the normal would never shrink.
         growth = growth / max(1.0, math.exp(np.log(growth).mean()))
     else:

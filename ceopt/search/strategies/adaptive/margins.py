@@ -13,6 +13,7 @@ from ceopt.spaces.base import Frame
 
 CHANGE_SHARE = 0.3  # of a settled search's candidates, that differ in some discrete variable
 _CLOSING = 0.5  # of the spread, in a generation
+_LEEWAY = 30.0
 _CLOSEST = 1e-8
 _MOST_WORK = 1e8  # operations for one batch, beyond which it is clipped
 _NEARLY_ROUND = 2.0  # an elongation below which plain clipping does as well
@@ -52,7 +53,7 @@ def keep_margins(gaussian: Gaussian, coordinates: Coordinates, n_discrete: int) 
 
 
 def close_in(gaussian: Gaussian, coordinates: Coordinates, alpha: float) -> bool:
-    """Narrow the variables that a boundary holds, to below the spread of the others.
+    """Narrow the variables that a boundary holds.
 
     Samples beyond a boundary all score alike, so nothing else would, and an optimum just inside
     would never be seen. Returns whether all are held, and there is still room to look closer.
@@ -66,7 +67,9 @@ def close_in(gaussian: Gaussian, coordinates: Coordinates, alpha: float) -> bool
             held[axes] = touched[:, axes].any(axis=1).sum() >= axes.stop - axes.start
     if held.any():
         others = 0.0 if held.all() else np.exp(np.log(gaussian.std[~held]).mean())
-        narrower = np.clip(others * (1 - held.mean()), _CLOSING**alpha * gaussian.std, gaussian.std)
+        # A few that are held may only be passing by, and are left much wider than the others.
+        goal = others * _LEEWAY * (1 - held.mean()) ** 3
+        narrower = np.clip(goal, _CLOSING**alpha * gaussian.std, gaussian.std)
         gaussian.std = np.where(held, narrower, gaussian.std)
     return bool(held.all() and gaussian.std.max(initial=0.0) > _CLOSEST)
 

@@ -10,7 +10,7 @@ from ceopt._saving import saveable
 from ceopt._types import Floats
 from ceopt.distributions.permutations import successors
 from ceopt.search.strategies.adaptive import margins
-from ceopt.spaces import Binary, Categorical, Permutation, Space
+from ceopt.search.strategies.families import even_family
 from ceopt.spaces.base import NumericSpace
 from ceopt.spaces.layout import SpaceLayout
 
@@ -29,7 +29,9 @@ class Tables:
     @classmethod
     def start(cls, layout: SpaceLayout, x0: Floats | None, rng: np.random.Generator) -> Self:
         parts = enumerate(layout.parts)
-        tables = cls(layout, {i: _even(s) for i, s in parts if not isinstance(s, NumericSpace)})
+        tables = cls(
+            layout, {i: even_family(s) for i, s in parts if not isinstance(s, NumericSpace)}
+        )
         if x0 is not None:
             tables.move_towards(x0[None], np.ones(1), _START_WEIGHT, rng)
         return tables
@@ -101,14 +103,3 @@ class Tables:
             own = rows[:, self.layout.columns[index]]
             fitted = family.fit(own.reshape(-1, *self.layout.parts[index]._shape), weights, rng)
             self.families[index] = family.smooth(fitted, rate)
-
-
-def _even(space: Space) -> families.Distribution:
-    if isinstance(space, Binary):
-        return space._family()
-    if isinstance(space, Categorical):
-        n_choices = space._n_choices
-        return families.Categorical(np.full((*space._shape, n_choices), 1 / n_choices))
-    assert isinstance(space, Permutation)
-    table = np.full((space.size, space.size), 1 / space.size)
-    return families.Tour(table) if space.cyclic else families.Assignment(table)

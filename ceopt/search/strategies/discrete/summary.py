@@ -5,8 +5,7 @@ import numpy as np
 from ceopt import distributions as families
 from ceopt._types import Floats
 from ceopt.search.strategies.discrete.blocks import Blocks
-from ceopt.spaces import Binary, Permutation, Space
-from ceopt.spaces.choices import Choice
+from ceopt.search.strategies.families import even_family
 from ceopt.spaces.layout import SpaceLayout
 
 _MARGIN = 0.1  # the share that stays uniform
@@ -16,7 +15,7 @@ def distribution_of(layout: SpaceLayout, rows: Floats) -> families.Distribution:
     """One family for each variable, whose mode is the first row."""
     marginals, unused = [], np.random.default_rng(0)
     for space, own in layout.split(rows):
-        family = _uniform(space)
+        family = even_family(space)
         if len(rows):
             fitted = family.fit(own.reshape(len(rows), *space._shape), _weights(len(rows)), unused)
             family = family.smooth(fitted, 1 - _MARGIN)
@@ -37,14 +36,3 @@ def spread_of(blocks: Blocks, rows: Floats) -> float:
 def _weights(n: int) -> Floats:
     weights = 0.4 ** np.minimum(np.arange(n), 100)  # the first outweighs all the others
     return np.asarray(weights / weights.sum())
-
-
-def _uniform(space: Space) -> families.Distribution:
-    if isinstance(space, Binary):
-        return space._family()
-    if isinstance(space, Choice):
-        n_choices = space._n_choices
-        return families.Categorical(np.full((*space._shape, n_choices), 1 / n_choices))
-    assert isinstance(space, Permutation)
-    table = np.full((space.size, space.size), 1 / space.size)
-    return families.Tour(table) if space.cyclic else families.Assignment(table)
