@@ -1,5 +1,6 @@
 """The cost of importing ceopt, and of drawing and refitting each kind of family as it grows."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -56,7 +57,9 @@ def costs(family):
 
 
 def import_time(module):
-    return milliseconds(lambda: subprocess.check_call([sys.executable, "-c", f"import {module}"]))
+    command = [sys.executable, "-c", f"import {module}"]
+    with_bytecode = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed package has
+    return milliseconds(lambda: subprocess.check_call(command, env=with_bytecode))
 
 
 def main():

@@ -34,29 +34,42 @@ def seconds_of(function, *arguments, **options):
     return time.perf_counter() - start
 
 
-def two_workers(evals=80):
-    def plain_joblib(seed):
-        joblib.Parallel(2)(joblib.delayed(computing)(np.zeros(10)) for _ in range(evals))
+def sleeping(x):
+    time.sleep(0.05)
+    return distance(x)
+
+
+def two_workers(evals=48):
+    def plain_joblib(f, seed):
+        joblib.Parallel(2)(joblib.delayed(f)(np.zeros(10)) for _ in range(evals))
 
     def run(**options):
-        return lambda seed: minimize(computing, SPACE, max_evals=evals, seed=seed, **options)
+        return lambda f, seed: minimize(f, SPACE, max_evals=evals, seed=seed, **options)
 
     with ProcessPoolExecutor(2) as pool:
         ways = {
             "serial": run(),
             "`n_jobs=2`": run(n_jobs=2),
-            "`n_jobs=2, population_size=8`": run(n_jobs=2, population_size=8),
             "`executor=ProcessPoolExecutor(2)`": run(executor=pool),
             "`joblib.Parallel(2)` on as many calls, with no optimizer": plain_joblib,
         }
         minimize(computing, SPACE, max_evals=4, executor=pool)
         minimize(computing, SPACE, max_evals=20, n_jobs=2)
-        times = {name: median(seconds_of(way, s) for s in SEEDS) for name, way in ways.items()}
-    rows = [(name, seconds, times["serial"] / seconds) for name, seconds in times.items()]
+        # The ways take turns, so that a slow spell of the machine falls on all alike.
+        times = np.array(
+            [
+                [[seconds_of(way, f, seed) for way in ways.values()] for seed in SEEDS]
+                for f in (computing, sleeping)
+            ]
+        )
+    speed_ups = np.median(times[:, :, :1] / times, axis=1).tolist()
+    rows = list(zip(ways, *speed_ups, strict=True))[1:]
     return (
         "## Two workers\n\n"
-        f"{evals} evaluations that each compute for 50 ms, on workers that are already started. "
-        "The target is a speed-up of 1.8.\n\n" + table(["Way", "Seconds", "Speed-up"], rows)
+        f"The speed-up over a serial run of {evals} evaluations of 50 ms, on workers that are "
+        "already started. The target is 1.8. On a virtual machine that shares its cores, computing "
+        "gains only what the host allows; sleeping shows what the loop itself costs.\n\n"
+        + table(["Way", "Computing", "Sleeping"], rows)
     )
 
 

@@ -4,7 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ceopt import distributions, stop
-from ceopt.run import maximize, minimize
 from ceopt.search.optimizer import CEOptimizer
 from ceopt.search.penalty import penalize
 from ceopt.search.result import Result
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from ceopt import plot as plot
     from ceopt import problems
     from ceopt.estimation import CEEstimator, estimate_expectation, estimate_probability
+    from ceopt.run import maximize, minimize
     from ceopt_optuna import CESampler
     from ceopt_sklearn import CEMixture
 
@@ -46,6 +46,8 @@ _LAZY_NAMES = {
     "CEEstimator": "ceopt.estimation",
     "estimate_expectation": "ceopt.estimation",
     "estimate_probability": "ceopt.estimation",
+    "maximize": "ceopt.run",
+    "minimize": "ceopt.run",
     "CEMixture": "ceopt_sklearn",
     "CESampler": "ceopt_optuna",
 }
