@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 from ceopt.search.results import Results
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
-from ceopt.search.strategies.adaptive.margins import into_box
 from ceopt.search.strategies.adaptive.newton import Limits, free_step, limited_step
+from ceopt.search.strategies.adaptive.projection import into_box
 from ceopt.search.strategies.adaptive.quadratic import Quadratic
 from ceopt.search.strategies.adaptive.weights import weighting
 from ceopt.spaces.base import Frame

@@ -15,7 +15,8 @@ from ceopt.search.smoothing import Alpha
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
 from ceopt.search.strategies.adaptive.guide import Guide, is_worthwhile
-from ceopt.search.strategies.adaptive.margins import close_in, keep_margins, repaired
+from ceopt.search.strategies.adaptive.margins import close_in, keep_margins
+from ceopt.search.strategies.adaptive.projection import repaired
 from ceopt.search.strategies.adaptive.proposals import FOREIGN, Proposals
 from ceopt.search.strategies.adaptive.screen import Screen
 from ceopt.search.strategies.adaptive.steadying import Steadying

@@ -8,8 +8,8 @@ from ceopt._types import Floats
 from ceopt.search.strategies.adaptive import quadratic
 from ceopt.search.strategies.adaptive.coordinates import Coordinates
 from ceopt.search.strategies.adaptive.gaussian import Gaussian
-from ceopt.search.strategies.adaptive.margins import into_box, into_regions
 from ceopt.search.strategies.adaptive.newton import Limits, Step, free_step, limited_step
+from ceopt.search.strategies.adaptive.projection import into_box, into_regions
 from ceopt.search.strategies.adaptive.quadratic import Quadratic
 from ceopt.spaces.base import Frame
 
